@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from evopr_asktell import _checks as check
-from evopr_asktell._machine.adaptive import LARGEST_MODEL, Adaptive
+from evopr_asktell._machine.adaptive import Adaptive
 from evopr_asktell._machine.dispatcher import Dispatcher
+from evopr_asktell._machine.findings import LARGEST_MODEL
 from evopr_asktell._machine.memory import Memory
 from evopr_asktell._machine.phases import Evolutionary, Static
 from evopr_asktell._method import Method

@@ -11,8 +11,8 @@ from benchmarks.paper.generators import taguchi
 from benchmarks.problem import Objective, Vector
 from evopr_asktell import Method, Real
 from evopr_asktell._searches.base import Context, Search, Solution
-from evopr_asktell._searches.line_search import LineSearch
-from evopr_asktell._searches.simplex import Simplex
+from evopr_asktell._searches.paper.line_search import LineSearch
+from evopr_asktell._searches.paper.simplex import Simplex
 from evopr_asktell._space.box import Box
 
 # The paper sets neither. These match its line search: how far it reaches, and the most that its

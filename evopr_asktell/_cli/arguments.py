@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli.output import FORMATS
+from evopr_asktell._cli.sheets.output import FORMATS
 from evopr_asktell._settings import MAX_WORKERS
 
 _Parser = argparse.ArgumentParser

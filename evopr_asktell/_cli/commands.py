@@ -10,13 +10,11 @@ from contextlib import closing
 from typing import Any
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli import cells
-from evopr_asktell._cli.output import (
+from evopr_asktell._cli.console import counted, say, write_json
+from evopr_asktell._cli.sheets import cells
+from evopr_asktell._cli.sheets.output import (
     constraint_headings,
-    counted,
     heading,
-    say,
-    write_json,
     write_table,
 )
 from evopr_asktell._optimizer import EvoPR
@@ -82,8 +80,8 @@ def tell(args: Namespace) -> None:
 
 
 def run(args: Namespace) -> int:
-    from evopr_asktell._cli.driver import Driver
-    from evopr_asktell._cli.template import Template
+    from evopr_asktell._cli.programs.driver import Driver
+    from evopr_asktell._cli.programs.template import Template
     from evopr_asktell._storage.holder import Holder
 
     if not args.words:
@@ -195,7 +193,7 @@ def _tell_one(run: RunFile, args: Namespace) -> None:
             _check_pending(run, int(point[0]))
             run.tell(int(point[0]), value, constraints, reason=args.reason)
         else:
-            from evopr_asktell._cli.points import PointReader
+            from evopr_asktell._cli.sheets.points import PointReader
 
             space = run.settings.space
             x, _ = PointReader(space, number).read(_assigned(space, point))
@@ -228,8 +226,8 @@ def _assigned(space: Space, words: list[str]) -> list[str]:
 
 
 def _tell_from(run: RunFile, path: str, decimal: str | None) -> None:
-    from evopr_asktell._cli.results_file import apply
-    from evopr_asktell._cli.table import read_table
+    from evopr_asktell._cli.sheets.results_file import apply
+    from evopr_asktell._cli.sheets.table import read_table
 
     table = read_table(path, run.settings.space.names)
     counts = apply(run, path, table, decimal)

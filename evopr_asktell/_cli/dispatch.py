@@ -8,7 +8,7 @@ import sys
 import warnings
 
 from evopr_asktell._cli import arguments, commands
-from evopr_asktell._cli.output import say
+from evopr_asktell._cli.console import say
 
 _REFUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141
 

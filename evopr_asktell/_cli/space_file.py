@@ -8,7 +8,7 @@ import sys
 from typing import Any
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli.text import read_text
+from evopr_asktell._cli.sheets.text import read_text
 from evopr_asktell._space.space import MAX_VARIABLES
 from evopr_asktell._space.variables import Choice, Integer, Real, Variable
 

@@ -5,48 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from evopr_asktell._method import Method
-from evopr_asktell._searches.archive import Archive
 from evopr_asktell._searches.base import Context, Solution
-from evopr_asktell._searches.coordinate import Coordinate
-from evopr_asktell._searches.improver import Improver, gain
-from evopr_asktell._searches.quasi_newton import QuasiNewton
-from evopr_asktell._searches.survey import Terrain
-from evopr_asktell._searches.trust_region import TrustRegion
+from evopr_asktell._searches.default.improver import Improver, gain
 
 _FIRST_PATIENCE, _LEAST_PATIENCE, _BACKOFF = 40, 10, 3
-_MODEL_FIRST = 7  # up to this n, a model beats finite differences even where they work
-
-
-def local_improvers(
-    start: Solution,
-    fresh: bool,
-    terrain: Terrain,
-    archive: Archive | None,
-    method: Method,
-    context: Context,
-) -> list[Improver]:
-    """The improvers that may suit the objective, the likeliest first.
-
-    A `fresh` start has not been through any search yet, and calls for long first steps.
-    """
-    box, n, queue = context.box, context.n, list[Improver]()
-    if terrain.differentiable and not terrain.noisy and "quasi-newton" not in method.without:
-        queue.append(QuasiNewton(start))
-    if archive is not None and not box.unordered.all():
-        rough = terrain.noisy or terrain.stepped
-        spread = (0.13 if rough or box.discrete.size else 0.07) / (1 if fresh else 10)
-        # Unlike finite differences, a model moves discrete variables, follows the edge of a
-        # forbidden region, and has a use for every worker.
-        suits = box.discrete.size or len(archive.barred(start.score))
-        leads = rough or suits or n <= _MODEL_FIRST or 2 < context.width < 2 * n < 32
-        model = TrustRegion.start(start, spread, rough, archive, box)
-        queue.insert(0 if fresh and leads else len(queue), model)
-    if "coordinate" not in method.without or not queue:
-        # It alone gains from its first evaluations; the others need n before they move.
-        hurry = 0 < context.left < 3 * n
-        queue.insert(0 if hurry else len(queue), Coordinate.start(start, 0.1 if fresh else 0.02))
-    return queue
 
 
 @dataclass(eq=False)

@@ -20,15 +20,15 @@ from evopr_asktell._machine.base import Machine
 from evopr_asktell._machine.elite import EliteSet, Triple
 from evopr_asktell._method import Method
 from evopr_asktell._searches.base import Context, Phase, Search, Solution
-from evopr_asktell._searches.design import Design, TaguchiPoints
-from evopr_asktell._searches.line_search import LineSearch
-from evopr_asktell._searches.relinking import (
+from evopr_asktell._searches.paper.design import Design, TaguchiPoints
+from evopr_asktell._searches.paper.line_search import LineSearch
+from evopr_asktell._searches.paper.relinking import (
     OrthogonalRelinking,
     Relinking,
     StraightRelinking,
     between,
 )
-from evopr_asktell._searches.simplex import Simplex
+from evopr_asktell._searches.paper.simplex import Simplex
 from evopr_asktell._space.box import Array
 
 

@@ -7,6 +7,7 @@ records that the machine's own modules define.
 from __future__ import annotations
 
 import dataclasses
+import enum
 import json
 import math
 import sys
@@ -15,9 +16,8 @@ from typing import Any
 import numpy as np
 
 from evopr_asktell._method import Method
-from evopr_asktell._searches.base import Phase
 
-_HOMES = ("evopr_asktell._machine.", "evopr_asktell._searches.")
+_HOMES = ("evopr_asktell._machine.", "evopr_asktell._searches.", "evopr_asktell._models.")
 _PLAIN = (type(None), bool, int, float, str)
 
 
@@ -35,8 +35,8 @@ def encode(root: object, given: list[object]) -> tuple[str, bytes]:
             return ["tuple", *map(write, value)]
         if isinstance(value, np.generic):
             return ["scalar", value.dtype.str, value.item()]
-        if isinstance(value, Phase):
-            return ["phase", value.value]
+        if isinstance(value, enum.Enum):
+            return ["member", type(value).__name__, value.name]
         if isinstance(value, Method):
             return ["method", value.name, value.options]
         if id(value) in places:
@@ -88,8 +88,8 @@ def decode(text: str, numbers: bytes, given: list[object]) -> Any:
                 return seen[place]
             case ["scalar", kind, value]:
                 return _dtype(kind).type(value)
-            case ["phase", name]:
-                return Phase(name)
+            case ["member", kind, name]:
+                return records[kind][name]
             case ["method", name, options]:
                 return Method(name, **options)
             case ["array", kind, shape, order, start]:
@@ -121,11 +121,12 @@ def _dtype(name: str) -> np.dtype[Any]:
     return dtype
 
 
-def _records() -> dict[str, type]:
+def _records() -> dict[str, Any]:
     return {
         name: value
         for home, module in list(sys.modules.items())
         if home.startswith(_HOMES)
         for name, value in vars(module).items()
-        if isinstance(value, type) and dataclasses.is_dataclass(value) and value.__module__ == home
+        if isinstance(value, type) and value.__module__ == home
+        if dataclasses.is_dataclass(value) or issubclass(value, enum.Enum)
     }

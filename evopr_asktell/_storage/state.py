@@ -29,7 +29,7 @@ from evopr_asktell._storage import codec
 
 FORMAT = 1
 # Raise this with any change to the fields of a search or the machine, or to the points they ask.
-REVISION = 2
+REVISION = 3
 
 _KINDS = {"real": Real, "integer": Integer, "choice": Choice}
 

@@ -96,26 +96,3 @@ class Design(Search):
         """The best solutions not yet taken: fewer than `count` when the design runs out."""
         taken = [self.unused.pop() for _ in range(min(count, len(self.unused)))]
         return [Solution(self.points[index], self.scores[index]) for index in taken]
-
-
-def spread_points(context: Context) -> Array:
-    """The default method's design: a few rows of an orthogonal array, the middle one first.
-
-    Each coordinate is drawn from around its level, so that no two points share a value and no
-    place in the box, not even its centre, is tried for certain. Choices take turns.
-    """
-    rng, n, box = context.rng, context.n, context.box
-    # Discrete variables come with plateaus, where a local search has less to go on.
-    wanted = min(max((context.budget or 64) // 4, 9), 16) if box.discrete.size else 9
-    count = max(wanted - context.evaluations, 2, min(context.width, 256))  # added points count
-    array = orthogonal_array(4 if n <= 4 and count <= 9 else 13)
-    rows = np.resize(np.r_[0, 1 + rng.permutation(len(array) - 1)], count)
-    columns = np.resize(rng.permutation(array.shape[1]), n)
-    sides = np.array([0, -1, 1])[array[rows][:, columns]] * rng.choice([-1, 1], n)
-    points: Array = 0.5 + (sides + rng.uniform(-0.5, 0.5, (count, n))) / 4
-    for axis in np.flatnonzero(box.unordered):
-        levels = int(box.levels[axis])
-        points[:, axis] = (
-            rng.permutation(np.resize(rng.permutation(levels), count)) + 0.5
-        ) / levels
-    return points

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evopr_asktell._searches.base import FAILED, Batch, Context, Phase, Score, Solution
-from evopr_asktell._searches.improver import Improver, gain
+from evopr_asktell._searches.default.improver import Improver, gain
 from evopr_asktell._space.box import Array, clip
 
 _MEMBERS = 20

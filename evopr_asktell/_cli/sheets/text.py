@@ -6,7 +6,7 @@ import codecs
 import sys
 from contextlib import nullcontext
 
-from evopr_asktell._cli.output import say
+from evopr_asktell._cli.console import say
 
 # UTF-32 comes first, because its little-endian mark begins like that of UTF-16.
 _MARKS = {

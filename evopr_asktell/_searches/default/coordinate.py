@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from evopr_asktell._searches.base import Batch, Context, Probes, Score, Solution, categories
-from evopr_asktell._searches.improver import Improver, gain, height, vertex
+from evopr_asktell._searches.default.improver import Improver, gain, height, vertex
 
 _FINEST_STEP = 1e-15
 _SHORTEST_JUMP = 0.003

@@ -14,9 +14,9 @@ from datetime import timedelta
 from functools import partial
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli.output import counted, say
-from evopr_asktell._cli.program import Exit, Programs
-from evopr_asktell._cli.template import Template
+from evopr_asktell._cli.console import counted, say
+from evopr_asktell._cli.programs.program import Exit, Programs
+from evopr_asktell._cli.programs.template import Template
 from evopr_asktell._ledger import score_of
 from evopr_asktell._results import Candidate
 from evopr_asktell._searches.base import FAILED

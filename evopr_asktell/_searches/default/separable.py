@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evopr_asktell._searches.base import FAILED, Batch, Context, Probes, Score, categories
-from evopr_asktell._searches.improver import (
+from evopr_asktell._searches.default.improver import (
     LARGEST_HEIGHT,
     Improver,
     empty,

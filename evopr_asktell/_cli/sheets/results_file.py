@@ -9,10 +9,10 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli import cells
-from evopr_asktell._cli.cells import Number
-from evopr_asktell._cli.points import PointReader
-from evopr_asktell._cli.table import Row, Table
+from evopr_asktell._cli.sheets import cells
+from evopr_asktell._cli.sheets.cells import Number
+from evopr_asktell._cli.sheets.points import PointReader
+from evopr_asktell._cli.sheets.table import Row, Table
 from evopr_asktell._space.variables import Choice
 from evopr_asktell._storage import RunFileError, tables
 from evopr_asktell._storage.run_file import RunFile

@@ -10,9 +10,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli.cells import Spellings, folded
-from evopr_asktell._cli.output import OWN_COLUMNS, heading
-from evopr_asktell._cli.text import read_text
+from evopr_asktell._cli.sheets.cells import Spellings, folded
+from evopr_asktell._cli.sheets.output import OWN_COLUMNS, heading
+from evopr_asktell._cli.sheets.text import read_text
 
 MOST_MIB = 32
 MOST_LINES = 200_000

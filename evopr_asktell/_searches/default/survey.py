@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import math
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,12 +10,18 @@ from itertools import pairwise
 import numpy as np
 
 from evopr_asktell._searches.base import Batch, Context, Phase, Score, Search, Solution
-from evopr_asktell._searches.improver import height, rounding
+from evopr_asktell._searches.default.improver import height, rounding
 from evopr_asktell._space.box import Array, clip
 
 _NUDGE = 1e-9  # of the way between two solutions: too little to change a value that has no noise
 _STRIDES = 0.012 * np.arange(1, 11)  # along the transect, for a typical axis
 _SIDESTEP = 0.13
+
+
+class Kind(enum.Enum):
+    SMOOTH = enum.auto()
+    RUGGED = enum.auto()  # hills stand close together
+    LOOSE = enum.auto()  # each variable has to do with only a few others
 
 
 @dataclass(eq=False)
@@ -25,7 +32,7 @@ class Terrain:
     noisy: bool = False
     stepped: bool = False
     differentiable: bool = True  # until finite differences have been found not to work
-    kind: str = "smooth"  # or "rugged", or "loose"
+    kind: Kind | None = None  # until a transect has been walked
 
 
 @dataclass(eq=False)
@@ -101,9 +108,11 @@ class Transect(Search):
             moves[k] and moves[j] and _adds_up([moves[k], moves[j]], both, origin)
             for k, j, both in zip((0, 1, 2), (2, 0, 1), moves[3:], strict=False)
         ):
-            self.terrain.kind = "loose"
+            self.terrain.kind = Kind.LOOSE
         elif sum(a != b for a, b in pairwise(rising)) >= 2:
-            self.terrain.kind = "rugged"
+            self.terrain.kind = Kind.RUGGED
+        else:
+            self.terrain.kind = Kind.SMOOTH
         self.done = True
         self.keep_best(batch, scores)
 

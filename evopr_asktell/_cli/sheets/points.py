@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable, Sequence
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli import cells
-from evopr_asktell._cli.cells import Number, Spellings, as_text
+from evopr_asktell._cli.sheets import cells
+from evopr_asktell._cli.sheets.cells import Number, Spellings, as_text
 from evopr_asktell._space.box import Array
 from evopr_asktell._space.space import Space
 from evopr_asktell._space.variables import Choice

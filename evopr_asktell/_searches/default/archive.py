@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evopr_asktell._searches.base import Score
-from evopr_asktell._searches.improver import LARGEST_HEIGHT
+from evopr_asktell._searches.default.improver import LARGEST_HEIGHT
 from evopr_asktell._space.box import Array
 
 _CAPACITY = 320

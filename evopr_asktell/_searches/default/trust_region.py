@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evopr_asktell._searches.archive import Archive
+from evopr_asktell._models.fence import fence
+from evopr_asktell._models.quadratic import Quadratic
 from evopr_asktell._searches.base import Batch, Context, Score, Solution
-from evopr_asktell._searches.fence import fence
-from evopr_asktell._searches.improver import Sampler, empty, gain, height, rounding
-from evopr_asktell._searches.quadratic import Quadratic
+from evopr_asktell._searches.default.archive import Archive
+from evopr_asktell._searches.default.improver import Sampler, empty, gain, height, rounding
 from evopr_asktell._space.box import Array, Box, Indices, Mask, clip
 
 _NEIGHBOURS, _MOST_NEIGHBOURS = 1.4, 90  # points fitted: for each coefficient, and in all

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from evopr_asktell._models.bfgs import InverseHessian
 from evopr_asktell._searches.base import Probes
-from evopr_asktell._searches.bfgs import InverseHessian
 from evopr_asktell._space.box import Array, Box
 
 _LEAST_STEP = 2000  # in units of what floating point can resolve

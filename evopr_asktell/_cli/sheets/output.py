@@ -1,27 +1,17 @@
-"""Writes points as JSON lines, or as a table that a spreadsheet leaves as it is."""
+"""Writes a table that a spreadsheet leaves as it is."""
 
 from __future__ import annotations
 
 import io
-import json
-import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from evopr_asktell._cli.cells import as_text, folded, protected
+from evopr_asktell._cli.sheets.cells import as_text, folded, protected
 
 FORMATS = ("json", "csv", "excel")
 OWN_COLUMNS = ("id", "value", "phase", "reason")
-
-
-def say(message: str) -> None:
-    print(message, file=sys.stderr)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def heading(name: str) -> str:
@@ -32,10 +22,6 @@ def heading(name: str) -> str:
 
 def constraint_headings(count: int) -> list[str]:
     return [f"constraint_{number}" for number in range(1, count + 1)]
-
-
-def write_json(record: dict[str, Any]) -> None:
-    print(json.dumps(_strict(record)))
 
 
 def write_table(
@@ -60,12 +46,3 @@ def write_table(
     print(delimiter.join(map(cell, headings)))
     for row in rows:
         print(delimiter.join(map(cell, row)))
-
-
-def _strict(value: Any) -> Any:
-    """JSON has neither NaN nor infinity: the one becomes null, the other "inf" or "-inf"."""
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    return [_strict(item) for item in value] if isinstance(value, list | tuple) else value

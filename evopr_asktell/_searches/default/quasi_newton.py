@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from evopr_asktell._models.bfgs import InverseHessian
 from evopr_asktell._searches.base import Batch, Context, Probes, Score, Solution
-from evopr_asktell._searches.bfgs import InverseHessian
-from evopr_asktell._searches.differences import (
+from evopr_asktell._searches.default.differences import (
     axis_gradient,
     axis_probes,
     principal_gradient,
     principal_probes,
 )
-from evopr_asktell._searches.improver import (
+from evopr_asktell._searches.default.improver import (
     Improver,
     empty,
     gain,

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli.cells import as_text
+from evopr_asktell._cli.sheets.cells import as_text
 from evopr_asktell._results import Candidate
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from evopr_asktell._models.gaussian import Gaussian
 from evopr_asktell._searches.base import FAILED, Batch, Context, Score, Solution
-from evopr_asktell._searches.gaussian import Gaussian
-from evopr_asktell._searches.improver import Sampler, empty, height, rounding
+from evopr_asktell._searches.default.improver import Sampler, empty, height, rounding
 from evopr_asktell._space.box import Array, clip
 
 _GENERATIONS = 80  # times the root of n: about how many a run needs

@@ -1,0 +1,29 @@
+"""What the command prints: messages for a person, and JSON lines for a program."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from typing import Any
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def write_json(record: dict[str, Any]) -> None:
+    print(json.dumps(_strict(record)))
+
+
+def _strict(value: Any) -> Any:
+    """JSON has neither NaN nor infinity: the one becomes null, the other "inf" or "-inf"."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    return [_strict(item) for item in value] if isinstance(value, list | tuple) else value

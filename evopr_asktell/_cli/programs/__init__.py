@@ -1,0 +1,1 @@
+"""Running the user's program for each point, as `evopr run` does."""

@@ -1,0 +1,227 @@
+"""The four lanes between which the default method shares its evaluations, each with its rules."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from evopr_asktell._machine.descent import Descent
+from evopr_asktell._machine.findings import Findings
+from evopr_asktell._searches.base import FAILED, Phase, Score, Search
+from evopr_asktell._searches.default.block_relinking import BlockRelinking
+from evopr_asktell._searches.default.coordinate import Coordinate
+from evopr_asktell._searches.default.covariance import Covariance
+from evopr_asktell._searches.default.improver import Improver, gain, height
+from evopr_asktell._searches.default.quasi_newton import QuasiNewton
+from evopr_asktell._searches.default.survey import Kind
+from evopr_asktell._searches.paper.design import Design
+
+_HEAD_START = 150  # evaluations for each variable in which a descent comes before the other lanes
+_LARGE = 32  # above this n, a fresh descent will not get every variable right at once; blocks can
+_HOPELESS = 0.02  # a rebuild ends when a turn gains only this share of its lag behind the best
+
+
+@dataclass(eq=False)
+class Lane:
+    """Runs one search at a time, in turns. Its debt is its evaluations over its share."""
+
+    SHARES: ClassVar[dict[Kind, float]]
+
+    findings: Findings
+    debt: float = 0.0
+
+    @property
+    def share(self) -> float:
+        """Its claim on the evaluations as things stand, or 0 if it has nothing to do."""
+        return self.SHARES[self.findings.terrain.kind or Kind.SMOOTH]
+
+    def open(self) -> Search:
+        raise NotImplementedError
+
+    def close(self, search: Search) -> None:
+        raise NotImplementedError
+
+    def charge(self, improver: Improver) -> None:
+        self.debt += max(improver.spent, 1) / self.share
+
+
+@dataclass(eq=False)
+class CovarianceLane(Lane):
+    """One run of CMA-ES after another."""
+
+    SHARES: ClassVar = {Kind.SMOOTH: 4.0, Kind.RUGGED: 4.0, Kind.LOOSE: 4.0}
+
+    run: Covariance | None = None
+    population: int = 0  # of the last run
+
+    @property
+    def share(self) -> float:
+        return super().share if self.findings.has("covariance") else 0.0
+
+    def begin(self) -> Covariance:
+        """The run under way, or else a new one."""
+        if self.run is None:
+            findings, context = self.findings, self.findings.context
+            if self.population:  # the elite's valleys lie around the bottom of a funnel, if any
+                middle = np.mean([member.point for member in findings.elite.members], axis=0)
+                self.run = Covariance.wide(middle, self.population, context)
+            elif findings.terrain.kind is Kind.RUGGED:
+                self.run = Covariance.wide(findings.best.point, 0, context)
+            else:
+                self.run = Covariance.near(findings.best.point, context)
+            self.population = self.run.population
+        return self.run
+
+    def open(self) -> Search:
+        run = self.begin()
+        run.resume(self.findings.best)
+        return run
+
+    def close(self, search: Search) -> None:
+        assert isinstance(search, Covariance)
+        self.charge(search)
+        if search.stalled:
+            self.run = None
+
+    @property
+    def narrowing(self) -> bool:
+        """Whether its run would soon leave behind a point that was polished now."""
+        rugged = self.findings.terrain.kind is Kind.RUGGED
+        return self.run is not None and (rugged or self.run.best.score <= self.findings.best.score)
+
+
+@dataclass(eq=False)
+class RelinkingLane(Lane):
+    """Blocks of variables, across a population."""
+
+    SHARES: ClassVar = {Kind.SMOOTH: 0.5, Kind.RUGGED: 0.2, Kind.LOOSE: 6.0}
+
+    run: BlockRelinking | None = None
+
+    @property
+    def share(self) -> float:
+        return super().share if self.findings.has("relinking") else 0.0
+
+    def open(self) -> Search:
+        self.run = self.run or BlockRelinking.start(self.findings.context)
+        self.run.resume(self.findings.best)
+        return self.run
+
+    def close(self, search: Search) -> None:
+        assert isinstance(search, BlockRelinking)
+        self.charge(search)
+        if search.stalled:
+            self.run = None
+
+    @property
+    def leads(self) -> bool:
+        return self.run is not None and self.run.best is self.findings.best
+
+
+@dataclass(eq=False)
+class RebuildLane(Lane):
+    """A few fresh points, then a descent from the best of them for as long as it may catch up."""
+
+    SHARES: ClassVar = {Kind.SMOOTH: 1.5, Kind.RUGGED: 0.2, Kind.LOOSE: 3.0}
+
+    run: Descent | None = None
+
+    @property
+    def share(self) -> float:
+        findings = self.findings
+        # Something must go on when every part that explores has been left out.
+        if not findings.has("rebuild") and findings.has("covariance"):
+            return 0.0
+        blocks_do_better = findings.terrain.kind is Kind.LOOSE and findings.context.n > _LARGE
+        return 0.2 if blocks_do_better else super().share
+
+    def open(self) -> Search:
+        if self.run is not None:
+            return self.run.next()
+        rng, n = self.findings.context.rng, self.findings.context.n
+        return Design(rng.random((min(n + 4, 20), n)), Phase.REBUILD)
+
+    def close(self, search: Search) -> None:
+        findings = self.findings
+        if isinstance(search, Design):
+            (start,) = search.take(1)
+            findings.elite.admit_apart(start)
+            self.run = Descent.start(findings.improvers(start, fresh=True)[:1], 0, findings.context)
+            self.debt += len(search.scores) / self.share
+            return
+        assert isinstance(search, Improver)
+        assert self.run is not None
+        self.charge(search)
+        _report(self.run, search, findings)
+        lag = height(search.best.score, findings.best.score)
+        # One that takes the lead is carried on by the descent lane.
+        if lag < 0 or not self.run.queue or self.run.gained <= _HOPELESS * lag:
+            self.run = None
+
+
+@dataclass(eq=False)
+class DescentLane(Lane):
+    """Takes the best solution down to its minimum."""
+
+    SHARES: ClassVar = {Kind.SMOOTH: 4.0, Kind.RUGGED: 1.0, Kind.LOOSE: 4.0}
+
+    run: Descent | None = None
+    polished: Score = FAILED  # where the last descent ended
+
+    @property
+    def share(self) -> float:
+        if self.run is None:
+            return 0.0
+        # Unless the variables are loosely coupled, a coordinate search in the lead is crawling.
+        loose = self.findings.terrain.kind is Kind.LOOSE
+        return 1.0 if isinstance(self.run.queue[0], Coordinate) and not loose else super().share
+
+    @property
+    def urgent(self) -> bool:
+        """Whether it goes next whatever its debt."""
+        return self.run is not None and (self.run.head_start > 0 or self.findings.endgame)
+
+    def follow(
+        self, covariance: CovarianceLane, relinking: RelinkingLane, rebuild: RebuildLane
+    ) -> None:
+        """Starts a descent from a new best solution, or moves the one under way there."""
+        findings, run, best = self.findings, self.run, self.findings.best
+        if not gain(run.best.score if run else self.polished, best.score):
+            return
+        if run and findings.elite.distance(run.best, best) <= findings.elite.threshold:
+            run.best = best
+        elif covariance.narrowing and not findings.endgame:
+            self.run = None
+        else:
+            lanes = self, covariance, relinking, rebuild
+            fresh = run is None and self.polished == FAILED and not any(x.debt for x in lanes)
+            # Blocks bring many small gains, and each must not halt the relinking.
+            head_start = 0 if relinking.leads else _HEAD_START * findings.context.n
+            self.run = Descent.start(findings.improvers(best, fresh), head_start, findings.context)
+            self.debt = min(lane.debt for lane in lanes if lane.share)
+
+    def give_way(self) -> None:
+        if self.run is not None:
+            self.run.head_start = 0
+
+    def open(self) -> Search:
+        assert self.run is not None
+        return self.run.next()
+
+    def close(self, search: Search) -> None:
+        assert isinstance(search, Improver)
+        assert self.run is not None
+        if self.run.head_start <= 0:
+            self.charge(search)
+        _report(self.run, search, self.findings)
+        if not self.run.queue:
+            self.polished, self.run = self.run.best.score, None
+
+
+def _report(descent: Descent, improver: Improver, findings: Findings) -> None:
+    # Later a failed check says less: descents then start in the creases where others ended.
+    if isinstance(improver, QuasiNewton) and improver.inapplicable and not findings.terrain.kind:
+        findings.terrain.differentiable = False
+    descent.report(improver)

@@ -1,0 +1,1 @@
+"""The searches that the default method adds to those of the paper."""
