@@ -1,12 +1,9 @@
 """Runs jobs on several cores and stores each result at once, so that every command resumes."""
 
 import argparse
-import json
 import multiprocessing
 import os
-import re
 import signal
-import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,26 +11,32 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from benchmarks.options import UsageError, positive
+from benchmarks.store import Name, Run, Store
 
-Record = dict[str, Any]
-_Work = tuple[Path, str, Callable[[], Record]]
+_Work = tuple[Name, Callable[[], Any]]
 
 
 class Job(NamedTuple):
     """One run.
 
     Attributes:
-        series: Names the file that stores it, such as `("soco", "own", "paper")`.
-        key: Names the run within that file.
-        call: Does the run and returns JSON data. It must pickle: use `functools.partial`.
-            None for a run that is only looked up.
-        ours: Whether it measures EvoPR, so that `--fresh` and `--label` apply to it.
+        series: Names the runs that are stored on one line, such as "own 5000n paper".
+        key: Names the run among them.
+        call: Does the run and returns JSON data other than None. It must pickle: use
+            `functools.partial`. None for a run that is only looked up.
+        stamp: That of the solver, if it depends on the library. Then `--fresh` and `--label`
+            apply to the run, and a result with another stamp is stale.
     """
 
-    series: tuple[str, ...]
+    series: str
     key: str
-    call: Callable[[], Record] | None
-    ours: bool = False
+    call: Callable[[], Any] | None
+    stamp: str | None = None
+
+
+class _Stale(argparse.Action):
+    def __call__(self, parser: object, namespace: argparse.Namespace, *_: Any, **__: Any) -> None:
+        namespace.stale = namespace.stored = True
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,65 +54,46 @@ def configure(parser: argparse.ArgumentParser) -> None:
     mode = parser.add_mutually_exclusive_group().add_argument
     mode("--fresh", action="store_true", help="forget EvoPR's results for these runs first")
     mode("--stored", action="store_true", help="run nothing, and print what is stored")
+    mode("--stale", action=_Stale, nargs=0, default=False, help="--stored, with stale runs too")
 
 
-def collect(jobs: Sequence[Job], args: argparse.Namespace) -> list[Record | None]:
-    """Each job's result, running those not stored yet. With `--stored` those are None."""
+def collect(file: str, jobs: Sequence[Job], args: argparse.Namespace) -> list[Any]:
+    """Each job's result, running those that `file` lacks. With `--stored` those are None."""
     if any(folder.is_file() for folder in (Path(args.results), *Path(args.results).parents)):
         raise UsageError(f"--results must be a folder, and {args.results} cannot be one")
-    paths = [_path(job, args) for job in jobs]
-    stored = {path: _read(path) for path in set(paths)}
+    store = Store(Path(args.results, f"{file}.jsonl"))
+    names = [_name(job, args.label) for job in jobs]
+    named = dict(zip(names, jobs, strict=True))  # Two jobs with one name are one run.
     if args.fresh:
-        stale = [(path, job.key) for path, job in zip(paths, jobs, strict=True) if job.ours]
-        for path in {path for path, key in stale if stored[path].pop(key, None)}:
-            path.write_text("".join(map(_line, stored[path].values())))
+        store.compact(forget=[name for name, job in named.items() if job.stamp and job.call])
 
-    # Two jobs with one name are one run.
-    missing = {
-        (path, job.key): job.call
-        for path, job in zip(paths, jobs, strict=True)
-        if job.call and job.key not in stored[path]
-    }
-    if missing and not args.stored:
-        finished = _execute([(*name, call) for name, call in missing.items()], args.jobs)
-        for path, record in tqdm(finished, total=len(missing), unit="run", smoothing=0):
-            stored[path][record["key"]] = record
-            _append(path, record)
-    return [stored[path].get(job.key) for path, job in zip(paths, jobs, strict=True)]
-
-
-def _path(job: Job, args: argparse.Namespace) -> Path:
-    *folders, name = job.series
-    if job.ours and args.label:
-        name += f"@{args.label}"
-    parts = (re.sub(r"[^\w.,=+@-]", "_", part) for part in (*folders, f"{name}.jsonl"))
-    return Path(args.results, *parts)
-
-
-def _line(record: Record) -> str:
-    return json.dumps(record, separators=(",", ":")) + "\n"
-
-
-def _read(path: Path) -> dict[str, Record]:
-    lines = path.read_text().splitlines() if path.exists() else []
-    records = {}
-    for line in lines:
+    stored = {name: run for name, run in store.read().items() if name in named}
+    stale = {name for name, run in stored.items() if run.stamp != named[name].stamp}
+    results = {name: run.result for name, run in stored.items() if args.stale or name not in stale}
+    work = [(name, job.call) for name, job in named.items() if job.call and name not in results]
+    if work and not args.stored:
         try:
-            record = json.loads(line)
-        except json.JSONDecodeError:
-            continue  # Cut short by a crash: that run is simply done again.
-        records[record["key"]] = record
-    return records
+            finished = _execute(work, args.jobs)
+            for name, result in tqdm(finished, total=len(work), unit="run", smoothing=0):
+                store.append(name, Run(named[name].stamp, result))
+                results[name] = result
+                stale.discard(name)
+        finally:
+            store.compact()
+    if stale:
+        fate = "shown all the same" if args.stale else "shown as missing; --stale shows them"
+        print(
+            f"Stale runs of EvoPR: {len(stale)}, {fate}. They were made by a library that asks "
+            "other points, or on a processor that rounds differently.\n"
+        )
+    return [results.get(name) for name in names]
 
 
-def _append(path: Path, record: Record) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    torn = path.exists() and path.read_bytes()[-1:] not in (b"", b"\n")
-    with path.open("a") as file:
-        file.write("\n" * torn + _line(record))
+def _name(job: Job, label: str | None) -> Name:
+    return (f"{job.series}@{label}" if job.stamp and label else job.series), job.key
 
 
-def _execute(work: list[_Work], processes: int) -> Iterator[tuple[Path, Record]]:
+def _execute(work: list[_Work], processes: int) -> Iterator[tuple[Name, Any]]:
     if processes == 1:
         yield from map(_run, work)
         return
@@ -119,8 +103,6 @@ def _execute(work: list[_Work], processes: int) -> Iterator[tuple[Path, Record]]
         yield from pool.imap_unordered(_run, work)
 
 
-def _run(work: _Work) -> tuple[Path, Record]:
-    path, key, call = work
-    start = time.process_time()
-    record = call()
-    return path, {"key": key, **record, "cpu": round(time.process_time() - start, 2)}
+def _run(work: _Work) -> tuple[Name, Any]:
+    name, call = work
+    return name, call()

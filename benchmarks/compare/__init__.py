@@ -11,6 +11,7 @@ from benchmarks.options import UsageError, check_known, numbers, parse_spec
 from benchmarks.ours import METHODS, Variant
 from benchmarks.peers import PEERS
 from benchmarks.problem import Solver
+from benchmarks.stamp import stamp
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +40,7 @@ def main(args: argparse.Namespace) -> None:
     """Run what is missing, and print the tables."""
     specs = args.solvers or (["evopr", "peers"] if args.split == "report" else ["evopr"])
     names = [name for spec in specs for name in (PEERS if spec == "peers" else [spec])]
-    solvers = {name: _solver(name, args) for name in names}
+    solvers = {name: _solver(name) for name in names}
     cells = [
         Cell(suite, n, effort)
         for suite in dict.fromkeys(args.suites)
@@ -62,20 +63,20 @@ def main(args: argparse.Namespace) -> None:
         tuning.report(list(solvers), args)
 
 
-def _solver(spec: str, args: argparse.Namespace) -> Solver:
+def _solver(spec: str) -> Solver:
     if spec in PEERS:
         return PEERS[spec]
     name, _ = parse_spec(spec)
     check_known("solver", [spec if name in PEERS else name], [*PEERS, "peers", "evopr", *METHODS])
     variant = Variant.parse(spec)
-    if not args.stored:
-        variant.build_method()  # Refuse a wrong option before any run starts.
+    variant.build_method()  # Refuse a wrong option before any run starts.
     return variant
 
 
 def _measure(
     cells: list[Cell], solvers: dict[str, Solver], args: argparse.Namespace
 ) -> views.Scores:
+    stamps = {name: stamp(solver) for name, solver in solvers.items() if name not in PEERS}
     keys, jobs = [], []
     for cell in cells:
         known = SUITES[cell.suite].functions
@@ -85,9 +86,9 @@ def _measure(
             for instance in cell.instances(args.split):
                 for function in args.functions or known:
                     keys.append((cell, name, function))
-                    job = cell.job(name, solver, function, instance)
+                    job = cell.job(name, solver, stamps.get(name), function, instance)
                     jobs.append(job._replace(call=None) if skip else job)
     scores = views.Scores(cells, list(solvers), args.split, {key: [] for key in keys})
-    for key, record in zip(keys, runner.collect(jobs, args), strict=True):
+    for key, record in zip(keys, runner.collect("compare", jobs, args), strict=True):
         scores.runs[key].append(record)
     return scores

@@ -7,9 +7,8 @@ from functools import partial
 from benchmarks.compare import score
 from benchmarks.compare.suites import SUITES
 from benchmarks.options import UsageError, check_known, positive
-from benchmarks.peers import PEERS
 from benchmarks.problem import Solver, solve
-from benchmarks.runner import Job, Record
+from benchmarks.runner import Job
 
 # The largest budget that these peers get without --slow. Beyond it a cell takes many minutes.
 _AFFORDABLE = {
@@ -53,13 +52,14 @@ class Cell:
         """Whether a solver is skipped here unless the user insists."""
         return solver in _AFFORDABLE and self.n * self.effort > _AFFORDABLE[solver]
 
-    def job(self, name: str, solver: Solver, function: int, instance: int) -> Job:
+    def job(
+        self, name: str, solver: Solver, stamp: str | None, function: int, instance: int
+    ) -> Job:
         """One run of the solver called `name`."""
-        series = ("compare", f"{self.suite}-{self.n}x{self.effort}", name)
         call = partial(self._run, solver, function, instance)
-        return Job(series, f"f{function}i{instance}", call, ours=name not in PEERS)
+        return Job(f"{self} {name}", f"f{function}i{instance}", call, stamp)
 
-    def _run(self, solver: Solver, function: int, instance: int) -> Record:
+    def _run(self, solver: Solver, function: int, instance: int) -> list[int]:
         problem = SUITES[self.suite].build(function, self.n, instance)
         run = solve(solver, problem, self.n * self.effort, seed=1000 * instance + function)
-        return {"error": float(f"{run.error:.3g}"), "hits": score.progress(run)}
+        return score.shorten(score.progress(run))

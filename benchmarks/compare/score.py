@@ -22,3 +22,15 @@ def progress(run: Objective) -> list[int]:
     counts = [count for count, _ in run.trace]
     known = (bisect_right(counts, round(share * run.budget)) for share in CHECKPOINTS)
     return [hits(run.trace[k - 1][1]) if k else 0 for k in known]
+
+
+def shorten(counts: list[int]) -> list[int]:
+    """A run's progress as it is stored: without the repeats at its end."""
+    while len(counts) > 1 and counts[-1] == counts[-2]:
+        counts = counts[:-1]
+    return counts
+
+
+def restore(counts: list[int]) -> list[int]:
+    """The inverse of `shorten`."""
+    return counts + counts[-1:] * (len(CHECKPOINTS) - len(counts))

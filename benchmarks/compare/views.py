@@ -8,11 +8,10 @@ import numpy as np
 
 from benchmarks import tables
 from benchmarks.compare.cells import Cell
-from benchmarks.compare.score import CHECKPOINTS, TARGETS
+from benchmarks.compare.score import CHECKPOINTS, TARGETS, restore
 from benchmarks.compare.suites import SUITES
 from benchmarks.peers import PEERS
 from benchmarks.problem import Vector
-from benchmarks.runner import Record
 
 _NOTE = (
     "The share of 51 error targets (1e2 to 1e-8) reached; higher is better. "
@@ -28,13 +27,13 @@ class Scores:
         cells: The cells, in the order in which they are shown.
         solvers: The solvers, likewise.
         split: The instances that were used.
-        runs: By cell, solver and function, each instance's record, or None where there is none.
+        runs: By cell, solver and function, each instance's progress, or None where there is none.
     """
 
     cells: Sequence[Cell]
     solvers: Sequence[str]
     split: str
-    runs: dict[tuple[Cell, str, int], list[Record | None]]
+    runs: dict[tuple[Cell, str, int], list[list[int] | None]]
 
     def functions(self, cell: Cell) -> list[int]:
         """The functions that were asked for in a cell."""
@@ -43,7 +42,7 @@ class Scores:
     def curve(self, cell: Cell, solver: str, functions: Sequence[int]) -> Vector | None:
         """The mean score at each checkpoint, or None if a run is missing."""
         records = [record for k in functions for record in self.runs[cell, solver, k]]
-        hits = [record["hits"] for record in records if record]
+        hits = [restore(record) for record in records if record]
         return np.mean(hits, axis=0) / len(TARGETS) if len(hits) == len(records) else None
 
     def column(self, cell: Cell, functions: Sequence[int]) -> list[str]:

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from benchmarks import runner, tables
 from benchmarks.options import UsageError, check_known, numbers, positive
-from benchmarks.ours import Variant
 from benchmarks.problem import SOLVED, Solver, solve
 from benchmarks.soco.suite import DIMENSIONS, FUNCTIONS, Shifts
+from benchmarks.stamp import stamp
 
 EFFORT = 5000
 """The suite's budget, in evaluations per variable."""
@@ -71,9 +71,7 @@ class Protocol:
         self, solvers: Mapping[str, Solver], args: argparse.Namespace, *, ours: bool
     ) -> Errors:
         """Run what is not stored yet. A solver's name decides where its runs are stored."""
-        for solver in solvers.values():
-            if isinstance(solver, Variant) and not args.stored:
-                solver.build_method()  # Refuse a wrong option before any run starts.
+        stamps = {name: stamp(solver) for name, solver in solvers.items() if ours}
         # Whole rounds first, so that an interrupted command still leaves a table.
         runs = [
             (name, n, function, run)
@@ -84,23 +82,23 @@ class Protocol:
         ]
         jobs = [
             runner.Job(
-                ("soco", f"{self.shifts}-{self.effort}n", name),
+                f"{self.shifts} {self.effort}n {name}",
                 f"n{n}f{function}r{run}",
                 partial(self._run, solvers[name], n, function, run),
-                ours,
+                stamps.get(name),
             )
             for name, n, function, run in runs
         ]
         errors: Errors = {run[:3]: [] for run in runs}
-        for run, record in zip(runs, runner.collect(jobs, args), strict=True):
-            if record:
-                errors[run[:3]].append(record["error"] if record["error"] > SOLVED else 0.0)
+        for run, error in zip(runs, runner.collect("soco", jobs, args), strict=True):
+            if error is not None:
+                errors[run[:3]].append(error if error > SOLVED else 0.0)
         return errors
 
-    def _run(self, solver: Solver, n: int, function: int, run: int) -> runner.Record:
+    def _run(self, solver: Solver, n: int, function: int, run: int) -> float:
         problem = self.shifts.problem(function, n)
         end = solve(solver, problem, self.effort * n, seed=1000 * run + function)
-        return {"error": float(f"{end.error:.4g}"), "evaluations": end.evaluations}
+        return float(f"{end.error:.4g}")
 
 
 def mean_error(errors: Errors, name: str, n: int, functions: Sequence[int]) -> float | None:

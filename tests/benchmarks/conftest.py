@@ -1,11 +1,13 @@
 import pytest
 
+from benchmarks import stamp
 from benchmarks.__main__ import main
 
 
 @pytest.fixture
-def command(tmp_path, capsys):
+def command(tmp_path, capsys, monkeypatch):
     """Runs a command line on an empty store, and returns the rows of its tables by name."""
+    monkeypatch.setattr(stamp, "PROBES", stamp.PROBES[:1])  # For speed.
 
     def run(line, *, store=True):
         main([*line.split(), *(["--jobs", "1", "--results", str(tmp_path)] if store else [])])

@@ -6,6 +6,7 @@ import pytest
 from benchmarks.compare import score, suites
 from benchmarks.compare.cells import Cell
 from benchmarks.problem import Problem, solve
+from evopr_asktell import EvoPR
 
 SMALL = "compare --cells 2x10 --functions 1-5"
 
@@ -22,6 +23,7 @@ def test_progress_follows_the_best_error_so_far():
 
     run = solve(solver, Problem(lambda x: x[0], np.zeros(1), np.ones(1)), budget=100, seed=0)
     assert score.progress(run) == [0, 0, 0, 11, 11, 11, 11, 51, 51]
+    assert score.restore(score.shorten(score.progress(run))) == score.progress(run)
 
 
 def test_the_splits_share_no_instance():
@@ -68,6 +70,16 @@ def test_tables_and_plots_come_back_from_stored_results(command, tmp_path):
     functions = command(f"{line} --stored --by function")
     each = [float(functions[f"f{k}"][0]) for k in range(1, 6)]
     assert np.mean(each) == pytest.approx(ours, abs=1e-3)
+
+
+def test_a_change_to_the_library_makes_its_runs_stale(command, monkeypatch):
+    pytest.importorskip("ioh")
+    line = f"{SMALL} --solvers evopr random"
+    table, tell = command(line), EvoPR.tell
+    monkeypatch.setattr(EvoPR, "tell", lambda self, c, value, *_: tell(self, c, -value))
+    changed = command(f"{line} --stored")
+    assert (changed["evopr"], changed["random"]) == (["-"], table["random"])
+    assert command(f"{line} --stale") == table
 
 
 def test_a_slow_peer_is_skipped_and_the_table_says_so(command):

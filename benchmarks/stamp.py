@@ -1,0 +1,101 @@
+"""Stamps that tell which behaviour of the library made a stored run.
+
+A stamp is a hash of the points that a solver asks on a few small problems. Nobody has to remember
+to change it, and comments, moved files and changes to another method leave it alone.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.problem import Problem, Solver, Vector, solve
+
+# The probes use only arithmetic that every processor rounds alike: no cosines and no BLAS.
+
+
+def _bowl(z: Vector) -> float:
+    return math.fsum(np.arange(1, len(z) + 1) * z * z)
+
+
+def _teeth(z: Vector) -> float:
+    return math.fsum(z * z + 40 * np.square(z - np.rint(z)))
+
+
+def _valley(z: Vector) -> float:
+    return math.fsum(100 * np.square(z[1:] - z[:-1] * (z[:-1] + 2)) + np.square(z[:-1]))
+
+
+def _coupled(z: Vector) -> float:
+    return math.sqrt(1 + _bowl(np.cumsum(z)))
+
+
+def _rugged(z: Vector) -> float:
+    return math.sqrt(1 + _teeth(np.cumsum(z)))
+
+
+def _stepped(z: Vector) -> float:
+    return _coupled(np.rint(2 * z))
+
+
+def _terraced(z: Vector) -> float:
+    """Its flat floors end a simplex before the last bits matter, so that long runs are portable."""
+    return math.floor(1000 * _rugged(z))
+
+
+class Probe(NamedTuple):
+    """A problem, and how many of its points count."""
+
+    problem: Problem
+    budget: int
+
+
+def _problem(shape: Callable[[Vector], float], n: int) -> Problem:
+    shift = 6 * (np.arange(1, n + 1) * 0.618 % 1) - 3
+    # An optimum that cannot be reached keeps the run going into its restarts.
+    return Problem(lambda x: shape(x - shift), np.full(n, -5.0), np.full(n, 5.0), optimum=-1)
+
+
+PROBES = (
+    Probe(_problem(_coupled, 5), 100),
+    Probe(_problem(_rugged, 5), 400),
+    Probe(_problem(_terraced, 3), 4000),
+    Probe(_problem(_teeth, 6), 600),
+    Probe(_problem(_valley, 10), 3000),
+    Probe(_problem(_rugged, 10), 1500),
+    Probe(_problem(_coupled, 40), 1500),
+    Probe(_problem(_valley, 70), 4000),
+    Probe(_problem(_rugged, 70), 2500),
+    Probe(_problem(_stepped, 8), 150),
+    Probe(replace(_problem(_coupled, 8), noise=0.05), 200),
+    Probe(replace(_problem(_coupled, 36), noise=0.05), 600),
+    Probe(replace(_problem(_valley, 6), integers=4), 150),
+)
+
+
+def stamp(solver: Solver) -> str:
+    """The stamp of a solver that depends on the library."""
+    return digest(_asked(solver, probe) for probe in PROBES)
+
+
+def digest(arrays: Iterable[Vector]) -> str:
+    """A short hash of numbers, which overlooks their last digits."""
+    total = hashlib.sha256()
+    for array in arrays:
+        # Pi keeps round numbers, which designs are made of, off the rounding's edges.
+        total.update(np.rint(array * 3000 * math.pi).astype("<i8").tobytes())
+    return total.hexdigest()[:10]
+
+
+def _asked(solver: Solver, probe: Probe) -> Vector:
+    points = []
+
+    def noting(x: Vector) -> float:
+        points.append(np.array(x))
+        return probe.problem.function(x)
+
+    solve(solver, replace(probe.problem, function=noting), probe.budget, seed=0)
+    return np.array(points)

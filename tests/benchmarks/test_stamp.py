@@ -1,0 +1,19 @@
+import numpy as np
+
+from benchmarks.ours import Variant
+from benchmarks.stamp import digest, stamp
+
+
+def test_a_stamp_follows_the_points_and_not_the_spelling():
+    assert stamp(Variant.parse("paper")) == stamp(Variant.parse("paper:elite_size=4"))
+
+
+def test_the_probes_reach_every_part_of_the_default_method():
+    parts = "design separable transect model quasi-newton coordinate covariance relinking rebuild"
+    specs = ["auto", *(f"auto:without={part}" for part in parts.split())]
+    assert len({stamp(Variant.parse(spec)) for spec in specs}) == len(specs)
+
+
+def test_the_last_digits_do_not_count():
+    x = np.linspace(-5, 5, 41)
+    assert digest([x]) == digest([x + 1e-12]) == digest([x - 1e-12]) != digest([x + 1e-3])
