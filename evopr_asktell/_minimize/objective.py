@@ -82,18 +82,18 @@ def _fresh(argument: Any) -> Any:
 
 
 def _pair(returned: Any) -> Any:
-    if returned is None or (isinstance(returned, float) and math.isnan(returned)):
-        return (returned,)
-    if not isinstance(returned, tuple | list) or len(returned) != 2:
-        raise TypeError(
-            f"f returned {check.show(returned)}: with constraints=True it must return "
-            "(value, constraints)."
-        )
-    return returned
+    if isinstance(returned, tuple | list) and len(returned) == 2:
+        return returned
+    if check.missing(returned):
+        return (None,)
+    raise TypeError(
+        f"f returned {check.show(returned)}: with constraints=True it must return "
+        "(value, constraints)."
+    )
 
 
 def _column(name: str, returned: Any, count: int) -> list[Any]:
-    column = check.items(name, returned) if np.iterable(returned) else None
+    column = check.per_point(name, returned, range(count)) if np.iterable(returned) else None
     if column is None or len(column) != count:
         raise ValueError(
             f"{name} is {check.show(returned)}: with vectorized=True it must have one entry for "

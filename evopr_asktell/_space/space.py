@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sized
 from itertools import islice
+from numbers import Number
 from typing import Any, Protocol
 
 import numpy as np
 
 from evopr_asktell import _checks as check
+from evopr_asktell._space import rows
 from evopr_asktell._space.box import Array, Box
-from evopr_asktell._space.variables import Choice, Integer, Real, Variable, index_of
+from evopr_asktell._space.variables import Choice, Integer, Real, Variable, index_of, rounding
 
 # The simplex holds n * n doubles: 800 MB at this size.
 MAX_VARIABLES = 10_000
@@ -48,31 +50,31 @@ class Space:
         return params
 
     def point(self, argument: str, given: Any) -> Array:
-        """A user's array or dict as a point of this space. `argument` names it in errors."""
-        keys: Any = self.names if isinstance(given, Mapping) else range(len(self.names))
-        if isinstance(given, Mapping):
-            values = self._by_name(argument, given)
-        else:
-            values = check.items(argument, given)
+        """A user's array, dict or row as a point of this space. `argument` names it in errors."""
+        read = rows.read(argument, given, self.names, self.named)
+        keys: Any = self.names if isinstance(read, Mapping) else range(len(self.names))
+        values = self._by_name(argument, read, given) if isinstance(read, Mapping) else read
         if len(values) != len(keys):
             raise ValueError(
                 f"{argument} is {check.show(given)}, of length {len(values)}: "
                 f"give one value for each of the {len(keys)} variables."
             )
-        if not all(isinstance(value, float) for value in values):
-            values = [
-                check.number(f"{argument}[{k!r}]", v) for k, v in zip(keys, values, strict=True)
+        floats = values
+        if set(map(type, values)) != {float}:
+            floats = [
+                value if isinstance(value, float) else _coordinate(argument, key, variable, value)
+                for key, variable, value in zip(keys, self.variables, values, strict=True)
             ]
-        x = np.array(values, dtype=float)
+        x = np.array(floats, dtype=float)
         nearest = self._nearest(x)
-        # A discrete value may be off by rounding; a continuous one is taken exactly as it is.
-        slack = np.zeros(len(x))
-        slack[self.box.free[self.box.discrete]] = 1e-6 * self.box.step / self.box.scale
-        for index in np.flatnonzero(~(np.abs(x - nearest) <= slack)):
-            raise ValueError(
-                f"{argument}[{keys[index]!r}] is {x[index]}, which {self.variables[index]} does "
-                f"not hold. Its nearest value is {nearest[index]}."
-            )
+        for index in (x != nearest).nonzero()[0]:
+            value, variable = float(x[index]), self.variables[index]
+            if not abs(value - nearest[index]) <= _slack(variable, values[index], value):
+                advice = f"Its nearest value is {nearest[index]}."
+                raise ValueError(
+                    f"{argument}[{keys[index]!r}] is {value}, which {variable} does not hold. "
+                    + ("Give a value for every variable." if np.isnan(value) else advice)
+                )
         return nearest
 
     def _nearest(self, x: Array) -> Array:
@@ -81,7 +83,7 @@ class Space:
         box.snap(values)
         return box.complete(np.clip(values, box.low, box.high))
 
-    def _by_name(self, argument: str, given: Mapping[str, Any]) -> list[Any]:
+    def _by_name(self, argument: str, given: Mapping[str, Any], source: Any) -> list[Any]:
         for name in sorted(given.keys() - set(self.names), key=str):
             raise ValueError(
                 f"{argument} has {name!r}, which is no variable. {check.suggest(name, self.names)}"
@@ -91,13 +93,44 @@ class Space:
             if name not in given:
                 raise ValueError(f"{argument} lacks {name!r}: give a value for every variable.")
             value = given[name]
-            if isinstance(variable, Choice) and (value := index_of(variable, value)) is None:
-                raise ValueError(
-                    f"{argument}[{name!r}] is {check.show(given[name])}: "
-                    f"it must be one of {check.show(variable.choices)}."
-                )
+            if isinstance(variable, Choice):
+                index = index_of(variable, value)
+                if index is not None:
+                    value = float(index)
+                elif given is source or not _is_index(variable, value):
+                    raise ValueError(
+                        f"{argument}[{name!r}] is {check.show(value)}: "
+                        f"it must be one of {check.show(variable.choices)}."
+                    )
             values.append(value)
         return values
+
+
+def _is_index(variable: Choice, value: object) -> bool:
+    """Whether a row's value can only be an index, as when labels were put on a candidate's `x`."""
+    numeric = any(isinstance(choice, Number) for choice in variable.choices)
+    return not numeric and type(check.single(value)) in (int, float)
+
+
+def _coordinate(argument: str, key: object, variable: Variable, value: Any) -> float:
+    hint = ""
+    if isinstance(variable, Choice):
+        hint = ", the index of a choice. A dict takes the choices themselves"
+        held = check.single(value)
+        # As an index, True would be the False of Choice([True, False]).
+        if isinstance(held, bool) and any(choice is held for choice in variable.choices):
+            value = index_of(variable, held)
+    return check.number(f"{argument}[{key!r}]", value, hint)
+
+
+def _slack(variable: Variable, given: object, value: float) -> float:
+    """How far rounding may have moved a value off its bound or its step."""
+    error = rounding(given, value)
+    step = 1 if isinstance(variable, Choice) else variable.step
+    if step is None:
+        return error
+    # A float too short to tell neighbouring steps apart could stand for either.
+    return max(1e-6 * step, error if 2 * error < step else 0.0)
 
 
 def _entries(bounds: Any) -> list[tuple[Any, Any]]:

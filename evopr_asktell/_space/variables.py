@@ -14,6 +14,10 @@ from evopr_asktell import _checks as check
 # Points are arrays of doubles, which hold whole numbers exactly up to here.
 LARGEST_INTEGER = 2**53
 
+# How far rounding to a short float moves a number: relative to its size, and at least.
+_ROUNDING = {"float32": (2**-24, 2**-150), "float16": (2**-11, 2**-25), "bfloat16": (2**-8, 0.0)}
+_SIMPLE = frozenset({str, int, float, bool, type(None)})
+
 
 @dataclass(frozen=True)
 class Real:
@@ -88,16 +92,54 @@ Variable = Real | Integer | Choice
 
 def index_of(variable: Choice, value: object) -> int | None:
     """Where `value` stands among the choices. 1, 1.0 and True are told apart if several are."""
-    value = _plain(value)
-    equal = [i for i, choice in enumerate(variable.choices) if _equal(choice, value)]
-    exact = [i for i in equal if type(variable.choices[i]) is type(value)]
-    return next(iter(exact + equal), None)
+    choices = variable.choices
+    if (index := _find(choices, _plain(value))) is not None:
+        return index
+    # A table or an array may have wrapped the value, rounded it, or made NaN of None.
+    held = check.single(value)
+    if check.missing(held):
+        fits = [i for i, choice in enumerate(choices) if check.missing(choice)]
+        if len(fits) > 1 and isinstance(held, float):
+            fits = [i for i in fits if isinstance(choices[i], float)]
+    elif (index := _find(choices, held)) is not None or not isinstance(held, float):
+        return index
+    else:
+        error = rounding(value, held)
+        fits = [i for i, c in enumerate(choices) if isinstance(c, float) and abs(c - held) <= error]
+    return fits[0] if len(fits) == 1 else None
+
+
+def rounding(given: object, value: float) -> float:
+    """How far a short float, `given` and read as `value`, may lie from the number it stands for."""
+    if not math.isfinite(value):
+        return 0.0
+    kind = str(getattr(given, "dtype", "")).removeprefix("torch.").lower()
+    # A float32 that became a double still shows: it fits in 24 bits, yet nobody typed its digits.
+    fits = (math.frexp(value)[0] * 2**24).is_integer()
+    if kind not in _ROUNDING and fits and not value.is_integer() and float(f"{value:.9g}") != value:
+        kind = "float32"
+    share, least = _ROUNDING.get(kind, (0.0, 0.0))
+    return max(share * abs(value), least)
+
+
+def _find(choices: Sequence[Any], value: object) -> int | None:
+    equal = [i for i, choice in enumerate(choices) if _equal(choice, value)]
+    if len(equal) > 1:
+        exact = [i for i in equal if type(choices[i]) is type(value)]
+        # A row of floats makes 1.0 of 1, but leaves True as it is.
+        equal = exact or [i for i in equal if not isinstance(choices[i], bool)]
+    return equal[0] if equal else None
 
 
 def _equal(a: Any, b: Any) -> bool:
-    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
-        return np.array_equal(a, b)
-    return a is b or bool(a == b)
+    if a is b or (type(a) in _SIMPLE and type(b) in _SIMPLE):
+        return a is b or a == b
+    if hasattr(a, "__array__") or hasattr(b, "__array__"):
+        a, b = (list(v) if isinstance(v, tuple) else check.plain(v) for v in (a, b))
+    try:
+        return bool(a == b)
+    except (TypeError, ValueError):  # pandas' NA is neither equal nor unequal
+        return False
 
 
 def _plain(value: object) -> object:
