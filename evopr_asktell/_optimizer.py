@@ -1,26 +1,29 @@
-"""The ask/tell interface. It checks each call and keeps the books; the dispatcher does the rest."""
+"""The ask/tell interface. It checks each call, and passes it on to the run."""
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from evopr_asktell import _checks as check
-from evopr_asktell._ledger import Ledger, score_of
-from evopr_asktell._machine.dispatcher import Dispatcher
 from evopr_asktell._method import Method
-from evopr_asktell._results import Candidate, Elite, History, Result
-from evopr_asktell._searches.base import FAILED, Phase
-from evopr_asktell._settings import MAX_WORKERS, Settings, checked_budget
+from evopr_asktell._run.evaluations import Evaluation, Row
+from evopr_asktell._run.results import (
+    Candidate,
+    Elite,
+    Result,
+    held_evaluations,
+    same_point,
+    stands_for,
+)
+from evopr_asktell._run.run import Run
+from evopr_asktell._run.settings import MAX_WORKERS, Settings, checked_budget
+from evopr_asktell._searches.base import Phase
 from evopr_asktell._space.space import Space, SpaceLike
 from evopr_asktell._storage import state
-
-# The most that `ask_many()` gives unasked: a design can hold thousands of long points.
-_LARGEST_BATCH = 256
 
 
 class EvoPR:
@@ -60,45 +63,38 @@ class EvoPR:
         method: str | Method = "auto",
     ) -> None:
         space = Space(bounds)
-        self._settings = Settings.checked(space, budget, seed, workers, x0, maximize, method)
-        self._ledger = Ledger()
-        self._ledger.make_room(len(space.names))
-        self._dispatcher = self._settings.dispatcher()
+        self._run = Run(Settings.checked(space, budget, seed, workers, x0, maximize, method))
 
     def ask(self) -> Candidate:
         """The next point to evaluate. There always is one, whatever is outstanding."""
-        ledger, settings = self._ledger, self._settings
-        id = ledger.asked
-        if id == 0 and settings.x0 is not None:
-            x, phase = settings.x0, Phase.DESIGN
-            self._dispatcher.expect(x)
-        else:
-            x, phase = self._dispatcher.ask(id)
-        ledger.asked, ledger.phase = id + 1, phase
-        ledger.pending[id] = x, phase
-        return Candidate(id, x, phase, settings.space)
+        return self._run.ask()
 
     def ask_many(self, count: int | None = None) -> list[Candidate]:
         """`count` points. Without a count, those that the method needs next, within the budget."""
-        if count is not None:
-            return [self.ask() for _ in range(check.whole("count", count, 0, MAX_WORKERS))]
-        batch = [self.ask()]
-        while len(batch) < _LARGEST_BATCH and self._has_room() and self._dispatcher.ready():
-            batch.append(self.ask())
-        return batch
+        if count is None:
+            return self._run.ask_batch()
+        return [self.ask() for _ in range(check.whole("count", count, 0, MAX_WORKERS))]
 
     def tell(
-        self, candidate: Candidate | int, value: Any, constraints: Iterable[float] | None = None
+        self,
+        candidate: Candidate | int,
+        value: Any,
+        constraints: Iterable[float] | None = None,
+        *,
+        x: Any = None,
     ) -> None:
         """Gives a candidate its value, in any order.
 
         NaN, None or an infinitely bad value is a failed evaluation. The point is feasible when
-        all `constraints` are at most 0.
+        all `constraints` are at most 0. `x` is the point that was really evaluated, as an array
+        or a dict, if that was not quite the one asked.
         """
         id = self._pending_id(candidate)
         value = float(value) if isinstance(value, float) else check.objective_value("value", value)
         checked = () if constraints is None else check.constraint_values("constraints", constraints)
-        self._tell(id, value, checked)
+        if x is not None:
+            self._run.follow(id, self._run.settings.space.point("x", x))
+        self._run.tell(id, value, checked)
 
     def tell_many(
         self,
@@ -108,8 +104,12 @@ class EvoPR:
     ) -> None:
         """Gives each candidate its value and constraints: all of them, or on an error none."""
         ids = [self._pending_id(candidate) for candidate in check.items("candidates", candidates)]
-        told = check.items("values", values)
-        rows = [None] * len(ids) if constraints is None else check.items("constraints", constraints)
+        told = check.per_point("values", values, ids, candidates)
+        rows = (
+            [None] * len(ids)
+            if constraints is None
+            else check.per_point("constraints", constraints, ids, candidates)
+        )
         for name, given in ("values", told), ("constraints", rows):
             if len(given) != len(ids):
                 raise ValueError(
@@ -121,44 +121,50 @@ class EvoPR:
         told = [check.objective_value(f"values[{i}]", value) for i, value in enumerate(told)]
         checked = [check.constraint_values(f"constraints[{i}]", row) for i, row in enumerate(rows)]
         for id, value, row in zip(ids, told, checked, strict=True):
-            self._tell(id, value, row)
+            self._run.tell(id, value, row)
 
     def add(self, x: Any, value: Any, constraints: Iterable[float] | None = None) -> None:
         """Takes a point evaluated elsewhere, as an array or a dict. It counts as an evaluation."""
-        point = self._settings.space.point("x", x)
+        point = self._run.settings.space.point("x", x)
         value = check.objective_value("value", value)
         checked = check.constraint_values("constraints", constraints)
-        score = score_of(value, checked, self._settings.maximize)
-        self._ledger.record((None, point, value, checked, None), score)
-        self._dispatcher.add(point, score)
+        self._run.add(Row(point, value=value, constraints=checked))
 
     def abandon(self, candidate: Candidate | int) -> None:
         """Says that a candidate will never be answered. It does not count as an evaluation."""
-        id = self._pending_id(candidate)
-        x, _ = self._ledger.pending.pop(id)
-        self._dispatcher.abandon(id, x)
+        self._run.abandon(self._pending_id(candidate))
+
+    def correct(
+        self,
+        evaluation: Evaluation | Candidate | int,
+        value: Any,
+        constraints: Iterable[float] | None = None,
+    ) -> None:
+        """Replaces the value of an evaluation, given as such, as its candidate or by that one's id.
+
+        Its constraints stay unless others are given. The search starts again from the record.
+        """
+        old = self._told(evaluation)
+        value = check.objective_value("value", value)
+        if constraints is not None:
+            constraints = check.constraint_values("constraints", constraints)
+        self._run.amend([(old, old.corrected(value, constraints))])
+
+    def forget(self, evaluation: Evaluation | Candidate | int) -> None:
+        """Takes an evaluation out of the run as if it had never been made, budget included."""
+        self._run.amend([(self._told(evaluation), None)])
+
+    def change_space(self, bounds: SpaceLike) -> None:
+        """Gives the same variables other ranges or choices, and goes on from the record.
+
+        Evaluations that lie outside stay in the record, but are not the best point and do not
+        steer the search, unless a later space holds them again. Pending candidates stay pending.
+        """
+        self._run.change_space(self._run.settings.moved_to(bounds))
 
     def result(self) -> Result:
         """The best point so far. It can be read at any time."""
-        ledger = self._ledger
-        _, x, value, constraints, _ = ledger.best or (None, None, math.nan, (), None)
-        if self._dispatcher.exhausted:
-            message = "Every point of the space has been evaluated."
-        elif self.done:
-            message = "The budget is spent."
-        else:
-            message = "The run has not ended."
-        return Result(
-            x=None if x is None else x.copy(),
-            params=None if x is None else self._settings.space.params(x),
-            fun=value,
-            constraints=constraints,
-            nfev=ledger.nfev,
-            nfail=ledger.nfail,
-            success=ledger.best_score[0] == 0,
-            message=message + ledger.caveat,
-            history=History(ledger.history),
-        )
+        return self._run.result()
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Writes the run to a run file, which `load`, `minimize` and the `evopr` command continue.
@@ -169,112 +175,130 @@ class EvoPR:
         """
         from evopr_asktell._storage import saving
 
-        saving.save(path, self, check.flag("overwrite", overwrite))
+        saving.save(path, self._run, check.flag("overwrite", overwrite))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> EvoPR:
         """The run in a run file, exactly as it stood. It is a copy: `save` writes it back."""
         from evopr_asktell._storage import saving
 
-        return saving.load(path)
+        optimizer = EvoPR.__new__(EvoPR)
+        optimizer._run = saving.load(path)
+        return optimizer
 
     @property
     def budget(self) -> int | None:
         """The planned number of evaluations. Raise it to extend a run."""
-        return self._settings.budget
+        return self._run.settings.budget
 
     @budget.setter
     def budget(self, budget: int | None) -> None:
-        self._settings.budget = self._dispatcher.machine.context.budget = checked_budget(budget)
+        self._run.set_budget(checked_budget(budget))
 
     @property
     def nfev(self) -> int:
         """How many evaluations have been told or added."""
-        return self._ledger.nfev
+        return self._run.record.nfev
 
     @property
     def done(self) -> bool:
         """Whether the budget is spent, or a discrete space has no untried point left."""
-        return (
-            self._ledger.nfev >= (self._settings.budget or math.inf) or self._dispatcher.exhausted
-        )
+        return self._run.done
 
     @property
     def phase(self) -> Phase:
         """The phase of the newest candidate."""
-        return self._ledger.phase
+        return self._run.record.phase
 
     @property
     def pending(self) -> list[Candidate]:
         """The candidates that are neither told nor abandoned, oldest first."""
-        return [self._candidate(id) for id in self._ledger.pending]
+        return self._run.pending()
+
+    @property
+    def evaluations(self) -> Sequence[Evaluation]:
+        """Every evaluation so far, in the order told. It warns if memory holds only some."""
+        return held_evaluations(self._run.result())
 
     @property
     def elite(self) -> list[Elite]:
         """The elite set, best first. A point enters when the search that found it has ended."""
-        space, sign = self._settings.space, -1 if self._settings.maximize else 1
-        members = [m for m in self._dispatcher.machine.elite.members if m.score < FAILED]
-        points = [space.box.decode(member.point) for member in members]
-        return [
-            Elite(x, space.params(x), sign * member.score[1], member.score[0] == 0)
-            for x, member in zip(points, members, strict=True)
-        ]
+        space, sign = self._run.settings.space, -1 if self._run.settings.maximize else 1
+        members = [(space.box.decode(m.point), m.score) for m in self._run.elite()]
+        return [Elite(x, space.params(x), sign * loss, not excess) for x, (excess, loss) in members]
 
     def __repr__(self) -> str:
+        settings, record = self._run.settings, self._run.record
         return (
-            f"<EvoPR: {len(self._settings.space.names)} variables, {self._settings.method}, "
-            f"nfev={self.nfev}, budget={self.budget}, {len(self._ledger.pending)} pending>"
+            f"<EvoPR: {len(settings.space.names)} variables, {settings.method}, "
+            f"nfev={record.nfev}, budget={settings.budget}, {len(record.pending)} pending>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return state.dump(self._settings, self._ledger, self._dispatcher)
+        return state.dump(self._run)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        self._settings, self._ledger, self._dispatcher = state.restore(stored)
-
-    @classmethod
-    def _of(cls, settings: Settings, ledger: Ledger, dispatcher: Dispatcher) -> EvoPR:
-        self = cls.__new__(cls)
-        self._settings, self._ledger, self._dispatcher = settings, ledger, dispatcher
-        return self
-
-    def _candidate(self, id: int) -> Candidate:
-        return Candidate(id, *self._ledger.pending[id], self._settings.space)
-
-    def _has_room(self) -> bool:
-        """Whether the budget and the space hold a point beyond those told and pending."""
-        ledger, budget, memory = self._ledger, self._settings.budget, self._dispatcher.memory
-        if budget is not None and ledger.nfev + len(ledger.pending) >= budget:
-            return False
-        return memory is None or not memory.all_asked
-
-    def _tell(self, id: int, value: float, constraints: tuple[float, ...]) -> None:
-        ledger = self._ledger
-        in_flight = 1 if id + 1 == ledger.asked else min(ledger.asked - id, len(ledger.pending))
-        x, phase = ledger.pending.pop(id)
-        score = score_of(value, constraints, self._settings.maximize)
-        ledger.record((id, x, value, constraints, phase), score)
-        self._dispatcher.tell(id, x, score, in_flight)
+        self._run = state.restore(stored)
 
     def _pending_id(self, candidate: Candidate | int) -> int:
-        pending = self._ledger.pending
-        if isinstance(candidate, Candidate):
-            id, asked = candidate.id, candidate._asked
-        elif isinstance(candidate, int | np.integer) and not isinstance(candidate, bool):
-            id, asked = int(candidate), None
-        else:
-            raise TypeError(
-                f"candidate is {check.show(candidate)}: give what ask() returned, or its id. "
-                "For a point evaluated elsewhere, use add(x, value)."
-            )
+        id = candidate.id if isinstance(candidate, Candidate) else _id("candidate", candidate)
+        pending = self._run.record.pending
         if id not in pending:
-            known = 0 <= id < self._ledger.asked
-            fault = "already has a value or was abandoned" if known else "was never asked"
             waiting = f"Still waiting for: {check.show(list(pending))}" if pending else "None waits"
-            raise ValueError(f"Candidate {id} {fault}. {waiting}; add(x, value) takes any point.")
-        x = pending[id][0]
-        if asked is not None and asked is not x and not np.array_equal(asked, x):
+            if not 0 <= id < self._run.record.asked:
+                raise ValueError(
+                    f"Candidate {id} was never asked. {waiting}; add(x, value) takes any point."
+                )
+            raise ValueError(
+                f"Candidate {id} already has a value or was abandoned. {waiting}. "
+                f"correct({id}, value) replaces a value, forget({id}) removes it, and "
+                "add(x, value) takes a further evaluation of any point."
+            )
+        space = self._run.settings.space
+        if isinstance(candidate, Candidate) and not stands_for(candidate, pending[id], space):
             raise ValueError(
                 f"Candidate {id} comes from another run: tell it there, or use add(x, value)."
             )
         return id
+
+    def _told(self, given: Evaluation | Candidate | int) -> Row:
+        record = self._run.record
+        rows = reversed(record.log + record.unlogged)
+        if isinstance(given, Evaluation):
+            name = f"Evaluation {given.number}"
+            row = next((row for row in rows if row.number == given.number), None)
+        else:
+            id = given.id if isinstance(given, Candidate) else _id("evaluation", given)
+            if id in record.pending:
+                raise ValueError(f"Candidate {id} has no value yet: use tell or abandon.")
+            name, row = f"Candidate {id}", next((row for row in rows if row.id == id), None)
+        if row is None:
+            lost = ", or did not fit in memory" * (len(record.log) < record.nfev)
+            raise ValueError(
+                f"{name} is not in the record: it was never told, or was forgotten{lost}. "
+                "Pick one of this optimizer's evaluations, or use add(x, value)."
+            )
+        space = self._run.settings.space
+        if (isinstance(given, Evaluation) and not same_point(given.params, row, space)) or (
+            isinstance(given, Candidate) and not stands_for(given, row, space)
+        ):
+            raise ValueError(
+                f"{name} is another point in this run's record. Pick one of this optimizer's "
+                "evaluations, or give its id."
+            )
+        return row
+
+
+def run_of(optimizer: EvoPR) -> Run:
+    """The run behind an optimizer, for the plots."""
+    return optimizer._run
+
+
+def _id(name: str, given: object) -> int:
+    if isinstance(given, int | np.integer) and not isinstance(given, bool):
+        return int(given)
+    also = ", or one of the evaluations" * (name == "evaluation")
+    raise TypeError(
+        f"{name} is {check.show(given)}: give what ask() returned, or its id{also}. "
+        "For a point evaluated elsewhere, use add(x, value)."
+    )

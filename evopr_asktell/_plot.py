@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from evopr_asktell import _checks as check
-from evopr_asktell._optimizer import EvoPR
-from evopr_asktell._results import Result
+from evopr_asktell._optimizer import EvoPR, run_of
+from evopr_asktell._run.results import Result
 from evopr_asktell._searches.base import Phase
 from evopr_asktell._space.box import Array, Mask
 from evopr_asktell._space.variables import Choice, Integer, Variable
@@ -67,7 +67,7 @@ def plot_history(
     _finish(ax, np.concatenate(shown))
     if len(loaded) == 1 and isinstance(run, EvoPR):
         ax.set_ylim(ax.get_ylim())  # the worst evaluations would flatten the curve
-        numbers = np.array(list(run._ledger.log), dtype=float)
+        numbers = _places(run)
         key = _scatter(ax, numbers, *_outcomes(run), s=9, alpha=0.45, zorder=1.5) | key
     _legend(ax, (lines if len(lines) > 1 else []) + list(key.items()), loc="best")
     return cast("Figure", ax.figure)
@@ -79,23 +79,23 @@ def plot_params(
     """Draws the value of every evaluation against each parameter, in its phase's colour.
 
     Args:
-        run: An `EvoPR` or the path of a run file. A `Result` does not hold the evaluations.
+        run: An `EvoPR` or the path of a run file.
         names: The parameters to draw, at most 36. By default, the first 36.
     """
     if not isinstance(run, EvoPR | str | os.PathLike):
         raise TypeError(
             f"run is of type {type(run).__name__}: give an EvoPR or the path of a run file, "
-            "such as the checkpoint of minimize. Only those hold every evaluation."
+            "such as the checkpoint of minimize. Only those hold the space."
         )
     plt, optimizer = pyplot(), run if isinstance(run, EvoPR) else EvoPR.load(run)
-    space, best = optimizer._settings.space, optimizer.result()
+    space, best = run_of(optimizer).settings.space, optimizer.result()
     chosen = space.names[:MOST_PANELS] if names is None else check.items("names", names)
     if not 1 <= len(chosen) <= MOST_PANELS:
         raise ValueError(f"names has {len(chosen)} names: give from 1 to {MOST_PANELS}.")
     places = [space.names.index(check.one_of("name", name, space.names)) for name in chosen]
 
-    log = optimizer._ledger.log
-    points = np.array([x[places] for _, x, _, _, _ in log.values()]).reshape(-1, len(places))
+    log = run_of(optimizer).record.log
+    points = np.array([row.x[places] for row in log]).reshape(-1, len(places))
     values, phases, feasible = _outcomes(optimizer)
     good = np.isfinite(values)
 
@@ -159,13 +159,20 @@ def _loaded(run: object) -> EvoPR | Result:
     raise TypeError(f"runs has {check.show(run)}: give an EvoPR, a Result or a run file's path.")
 
 
+def _places(optimizer: EvoPR) -> Array:
+    """How many evaluations there were at each one, counting as the history does."""
+    record = run_of(optimizer).record
+    numbers = np.array([row.number for row in record.log], dtype=float)
+    return np.asarray(numbers - np.searchsorted(record.forgotten, numbers))
+
+
 def _outcomes(optimizer: EvoPR) -> tuple[Array, Any, Mask]:
     """The value and the phase of each evaluation, and whether it is feasible."""
-    log = optimizer._ledger.log.values()
+    log = run_of(optimizer).record.log
     return (
-        np.array([value for _, _, value, _, _ in log]),
-        np.array([phase for _, _, _, _, phase in log], dtype=object),
-        np.array([all(c <= 0 for c in limits) for _, _, _, limits, _ in log], dtype=bool),
+        np.array([row.value for row in log]),
+        np.array([row.phase for row in log], dtype=object),
+        np.array([all(c <= 0 for c in row.constraints) for row in log], dtype=bool),
     )
 
 

@@ -4,7 +4,8 @@ from evopr_asktell._method import Method
 from evopr_asktell._minimize.api import minimize
 from evopr_asktell._optimizer import EvoPR
 from evopr_asktell._plot import plot_history, plot_params
-from evopr_asktell._results import Candidate, Elite, Improvement, Result
+from evopr_asktell._run.evaluations import Evaluation
+from evopr_asktell._run.results import Candidate, Elite, Improvement, Result
 from evopr_asktell._searches.base import Phase
 from evopr_asktell._space.variables import Choice, Integer, Real
 from evopr_asktell._storage import RunFileError
@@ -13,6 +14,7 @@ __all__ = [
     "Candidate",
     "Choice",
     "Elite",
+    "Evaluation",
     "EvoPR",
     "Improvement",
     "Integer",

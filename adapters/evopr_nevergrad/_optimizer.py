@@ -64,7 +64,9 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
         super().tell(candidate, loss, constraint_violation, penalty_style)
         violation = cheap_violation(candidate)
         if constraint_violation is not None:
-            violation += float(np.sum(np.maximum(constraint_violation, 0.0)))
+            limits = np.asanyarray(constraint_violation, dtype=float)
+            limits = limits.filled(math.nan) if hasattr(limits, "filled") else limits
+            violation += float(np.sum(np.maximum(limits, 0.0)))
         loss = float(loss if isinstance(loss, float) else np.ravel(loss)[0])
         if loss < math.inf and loss != _CLIPPED:
             self._report(candidate, (math.inf if math.isnan(violation) else violation, loss))

@@ -63,6 +63,13 @@ class Axis:
         stored = asked.to_internal_repr
         return stored(trial.params[self.name]) == stored(value_at(asked, coordinate))
 
+    def gap(self, a: float, b: float) -> float:
+        """The distance between two coordinates, as a share of the range."""
+        if isinstance(self.variable, Choice):
+            return float(a != b)
+        scale = math.log if self.variable.log else float
+        return abs(scale(a) - scale(b)) / (scale(self.variable.high) - scale(self.variable.low))
+
     @property
     def middle(self) -> Any:
         if isinstance(self.variable, Choice):

@@ -21,6 +21,9 @@ from evopr_optuna._repeats import Repeats
 # A proposal that repeats a trial is answered from it. After this many in a row the space has
 # nothing new to offer, and repeats are run until something new comes up.
 _MOST_REPEATS = 200
+# The search follows trials that ran other points than it would have asked, as they do on another
+# processor. It has lost their thread when this many in a row are further off than rounding.
+_MOST_ASTRAY, _ROUNDING = 8, 1e-4
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Search:
             maximize=plan.maximize,
             method=plan.method,
         )
-        self._trials = 0
+        self._trials = self._astray = 0
         self._credit = _MOST_REPEATS
         # A trial from elsewhere that lacks a parameter may come from another branch of the
         # objective, or from the time before the parameter existed. It is held until that is
@@ -99,7 +102,7 @@ class Search:
         self.pending[number] = candidate
 
     def tell(self, trial: FrozenTrial, sampled: bool) -> bool:
-        """Takes a finished trial. False if it was asked here, and inexplicably ran another point.
+        """Takes a finished trial. False if the trials asked here have gone another way.
 
         `sampled` says that the objective itself asked for the trial's parameters.
         """
@@ -115,14 +118,18 @@ class Search:
         axes, asked = self.plan.axes, trial.distributions
         point = candidate.params
         strayed = [n for n in axes if n in asked and not axes[n].evaluated(trial, point[n])]
-        if strayed:
+        try:
+            actual = point | {name: axes[name].coordinate(trial) for name in strayed}
+            self._optimizer.tell(candidate, *_outcome(trial), x=actual if strayed else None)
+        except ValueError:  # the point lies outside this space
             self._optimizer.abandon(candidate)
-            self._add(trial)
-            # Optuna replaces a value that lies outside a range that has just been changed.
-            return all(axes[name].distribution not in (None, asked[name]) for name in strayed)
-        self._optimizer.tell(candidate, *_outcome(trial))
-        self._repeats.note(point, trial)
-        return True
+            return True
+        self._repeats.note(actual, trial)
+        # Optuna replaces a value that lies outside a range that has just been changed.
+        unexplained = [n for n in strayed if axes[n].distribution in (None, asked[n])]
+        gap = max((axes[n].gap(point[n], actual[n]) for n in unexplained), default=0.0)
+        self._astray = self._astray + 1 if gap > _ROUNDING else 0
+        return self._astray < _MOST_ASTRAY
 
     def _learn(self, trial: FrozenTrial, sampled: bool, own: bool) -> None:
         absent = self._seen - trial.params.keys() - self._conditional if sampled else set()

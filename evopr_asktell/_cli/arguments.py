@@ -11,7 +11,7 @@ from typing import Any
 
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.sheets.output import FORMATS
-from evopr_asktell._settings import MAX_WORKERS
+from evopr_asktell._run.settings import MAX_WORKERS
 
 _Parser = argparse.ArgumentParser
 
@@ -99,9 +99,25 @@ def _tell(parser: _Parser) -> None:
         help="the point is feasible when all are at most 0",
     )
     add("--reason", type=str.strip, metavar="TEXT", help="why the evaluation failed")
+    add("--correct", action="store_true", help="replace a value that was told before")
+    add("--number", type=_whole(1), metavar="N", help="with --correct: the Nth evaluation told")
     add("--from", dest="results", metavar="FILE", help="a results file, or - for standard input")
     add("--abandon", nargs="+", type=_whole(0), metavar="ID", help="these will never get a value")
     add("--decimal", type=_mark, metavar="{point,comma}", help="settles numbers such as 1,234")
+
+
+def _forget(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("file", metavar="RUN", help="the run file")
+    add("words", nargs="*", metavar="ID", help="or NAME=X ... for a point that has no id")
+    add("--failed", action="store_true", help="every evaluation that failed")
+    add("--number", nargs="+", type=_whole(1), metavar="N", help="the Nth evaluation told")
+    add("--decimal", type=_mark, metavar="{point,comma}", help="settles numbers such as 1,234")
+
+
+def _change(parser: _Parser) -> None:
+    parser.add_argument("file", metavar="RUN", help="the run file")
+    parser.add_argument("--space", required=True, metavar="FILE", help="the new ranges, in TOML")
 
 
 def _run(parser: _Parser) -> None:
@@ -217,8 +233,19 @@ evopr tell run.evopr 0 -1.5e-3
 evopr tell run.evopr 1 4.2 --constraints -0.5 0.1
 evopr tell run.evopr 2 failed --reason "the sample cracked"
 evopr tell run.evopr speed=1.5 alloy=steel 3.9
+evopr tell run.evopr 24 78.0 --correct
 evopr tell run.evopr --from batch.csv""",
         _tell,
+    ),
+    "forget": (
+        "Take evaluations out of a run, as if they had never been made.",
+        "evopr forget run.evopr 3 4\nevopr forget run.evopr --failed",
+        _forget,
+    ),
+    "change": (
+        "Give the variables other ranges or choices, and keep the evaluations.",
+        "evopr change run.evopr --space wider.toml",
+        _change,
     ),
     "run": (
         "Start a program for each point, and read the value from its last line.",

@@ -16,6 +16,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def listed(ids: list[int], most: int = 20) -> str:
+    more = f" and {len(ids) - most:,} more" if len(ids) > most else ""
+    return ", ".join(map(str, ids[:most])) + more or "none"
+
+
 def write_json(record: dict[str, Any]) -> None:
     print(json.dumps(_strict(record)))
 

@@ -7,7 +7,7 @@ import os
 import sys
 import warnings
 
-from evopr_asktell._cli import arguments, commands
+from evopr_asktell._cli import arguments, commands, telling
 from evopr_asktell._cli.console import say
 
 _REFUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141
@@ -20,7 +20,8 @@ def dispatch(argv: list[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
-            code: int | None = getattr(commands, args.command)(args)
+            home = telling if hasattr(telling, args.command) else commands
+            code: int | None = getattr(home, args.command)(args)
         print(end="", flush=True)  # a full disk must show here, and not as Python exits
     except KeyboardInterrupt:
         return _INTERRUPTED

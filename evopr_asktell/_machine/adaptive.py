@@ -28,13 +28,15 @@ from evopr_asktell._machine.lanes import (
 from evopr_asktell._method import Method
 from evopr_asktell._searches.base import FAILED, Batch, Context, Phase, Score, Search, Solution
 from evopr_asktell._searches.default.archive import Archive
+from evopr_asktell._searches.default.differences import stencils
 from evopr_asktell._searches.default.improver import Sampler
 from evopr_asktell._searches.default.quasi_newton import QuasiNewton
 from evopr_asktell._searches.default.separable import Separable
-from evopr_asktell._searches.default.spread import spread_points
+from evopr_asktell._searches.default.spread import design_size, spread_points
 from evopr_asktell._searches.default.survey import Exchange, Kind, Transect
 from evopr_asktell._searches.paper.design import Design
 from evopr_asktell._searches.paper.relinking import between
+from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
 
 _ELITE_SIZE, _ELITE_DISTANCE = 5, 0.05
@@ -59,6 +61,8 @@ class Adaptive(Machine):
     relinking: RelinkingLane
     rebuild: RebuildLane
     running: dict[Search, Lane | None] = field(default_factory=dict)  # None: the stage's own
+    recovered: dict[Stage, Search] = field(default_factory=dict)  # from a record, still to run
+    began: int = 0  # the evaluations that the record had
 
     @classmethod
     def start(cls, method: Method, context: Context) -> Adaptive:
@@ -69,12 +73,32 @@ class Adaptive(Machine):
         lanes = DescentLane(found), CovarianceLane(found), RelinkingLane(found), RebuildLane(found)
         return cls(method, context, elite, found, stage, *lanes)
 
+    def recover(self, trail: Trail) -> None:
+        """Goes through the stages as far as the record has been through them."""
+        context, findings = self.context, self.findings
+        gradients = stencils(trail)
+        findings.recover(trail, gradients)
+        design = trail.head(design_size(context))
+        if len(design) < design_size(context) or len(trail.ranking) < 2:
+            return
+        context.reseed(len(trail))
+        early = design if len(design.ranking) > 1 else trail
+        exchange = Exchange(early[early.ranking[0]], early[early.ranking[1]], findings.terrain)
+        self.stage, self.began = Stage.EXCHANGE, context.evaluations
+        self.recovered[Stage.EXCHANGE] = exchange
+        if exchange.recover(trail, context) and self._worth_separating():
+            self.recovered[Stage.SEPARABLE] = separable = Separable(findings.best)
+            separable.recover(trail, context)
+        self.descent.recover(trail, gradients)
+
     def open(self) -> Search | None:
         context, findings, lane = self.context, self.findings, None
         search: Search
         if self.stage < Stage.LANES and self.running:
             return None
-        if self.stage is Stage.DESIGN:
+        if self.stage in self.recovered:
+            search = self.recovered.pop(self.stage)
+        elif self.stage is Stage.DESIGN:
             search = Design(spread_points(context))
         elif self.stage is Stage.RANDOM:
             search = Design(context.rng.random((2, context.n)))
@@ -151,8 +175,9 @@ class Adaptive(Machine):
     def _time_for_transect(self) -> bool:
         """Once the first descent has found the valley, if there is budget to act on the answer."""
         context, n = self.context, self.context.n
-        due = context.evaluations >= 8 * n + 60 and not 0 < context.left <= 20 * n + 50
-        return (due or self.descent.polished < FAILED) and self.findings.has("transect")
+        due = context.evaluations - self.began >= 8 * n + 60 and not 0 < context.left <= 20 * n + 50
+        done = self.descent.polished < FAILED and not self.began
+        return (due or done) and self.findings.has("transect")
 
     def _next_lane(self) -> Lane | None:
         descent, busy = self.descent, self.running.values()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from evopr_asktell._machine.elite import EliteSet
 from evopr_asktell._method import Method
 from evopr_asktell._searches.base import FAILED, Batch, Context, Phase, Score, Search, Solution
+from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
 
 
@@ -17,6 +18,10 @@ class Machine:
     method: Method
     context: Context
     elite: EliteSet
+
+    def recover(self, trail: Trail) -> None:
+        """Takes up a run from its evaluations, before the first search is opened."""
+        raise NotImplementedError
 
     def open(self) -> Search | None:
         """A search that can start now, if there is one."""

@@ -6,6 +6,7 @@ All of that is dealt with here and nowhere else:
 - An ask takes the next point of an open batch. When all are out it opens another search, and
   when the machine has none it takes a spare point.
 - A batch that many later answers have overtaken closes without its stragglers.
+- A point that was evaluated in place of the one asked takes its place in the batch.
 - An answer that no batch waits for is offered to the machine, so no evaluation is lost.
 """
 
@@ -13,6 +14,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from evopr_asktell._machine.base import Machine
 from evopr_asktell._machine.memory import Memory
@@ -78,7 +81,7 @@ class Dispatcher:
         """How many more points the open batches hold."""
         return sum(job.unasked for job in self.jobs)
 
-    def tell(self, id: int, x: Array, score: Score, in_flight: int) -> None:
+    def tell(self, id: int, x: Array | None, score: Score, in_flight: int) -> None:
         """Takes a candidate's score. `in_flight` counts it and those asked after it."""
         context, awaited = self.machine.context, False
         for job in self.jobs:
@@ -97,18 +100,43 @@ class Dispatcher:
             context.width = max(self.workers, round(self.lag))
         self.add(x, score, awaited)
 
-    def add(self, x: Array, score: Score, awaited: bool = False) -> None:
+    def add(self, x: Array | None, score: Score, awaited: bool = False) -> None:
+        """Takes an evaluation. Without `x` it lies outside the space, and only counts."""
         context = self.machine.context
         context.evaluations += 1
-        if self.memory is not None:
+        if x is None:
+            return
+        if self.memory is not None and (awaited or self.memory.covers(x)):
             self.memory.settle(x, score)
         if not awaited or score == FAILED:
             self.machine.offer(Solution(context.box.encode(x), score))
 
-    def expect(self, x: Array) -> None:
-        """Notes a candidate that is in flight although no search proposed it."""
+    def expect(self, x: Array) -> bool:
+        """Notes a candidate that no search proposed, and says whether its point is new."""
+        if self.memory is None or not self.memory.covers(x):
+            return True
+        new = self.memory.recall(x) is None
+        self.memory.expect(x)
+        return new
+
+    def follow(self, id: int, asked: Array, x: Array) -> bool:
+        """Moves a candidate to `x`. If that is too far for its search, parts them: False."""
+        box = self.machine.context.box
         if self.memory is not None:
-            self.memory.expect(x)
+            self.memory.settle(asked, None)
+        self.expect(x)
+        for job in self.jobs:
+            if (place := job.waiting.get(id)) is None:
+                continue
+            own = job.batch[place]
+            point = np.where((asked == x)[box.free], own, box.encode(x))
+            movable = isinstance(job.batch, list | np.ndarray)
+            if np.abs(point - own).max() > (job.search.leeway if movable else Search.leeway):
+                self._fill(job, job.waiting.pop(id), FAILED)
+                return False
+            if isinstance(job.batch, list | np.ndarray):
+                job.batch[place] = point
+        return True
 
     def abandon(self, id: int, x: Array) -> None:
         if self.memory is not None:
@@ -120,7 +148,11 @@ class Dispatcher:
     @property
     def exhausted(self) -> bool:
         """Whether every point of a finite space has a score."""
-        return self.memory is not None and self.memory.known >= self.memory.size
+        return self.memory is not None and self.memory.known >= self.memory.box.size
+
+    @property
+    def all_asked(self) -> bool:
+        return self.memory is not None and self.memory.all_asked
 
     def _job_with_a_point(self) -> Job | None:
         """The oldest job with a point to hand out. Searches move on, end and start here."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evopr_asktell._searches.base import Context, Solution, by_score
+from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array, Box
 
 Triple = tuple[Array, Array, Array]
@@ -25,6 +26,14 @@ class EliteSet:
         """Steps 1 and 2: keeps the best by quality alone."""
         self.members = sorted(self.members + solutions, key=by_score)[: self.size]
         self.new = list(self.members)
+
+    def gather(self, trail: Trail, apart: float) -> None:
+        """Takes the best solution of a trail, then the best that is `apart` from it, and so on."""
+        places = np.array(trail.ranking, dtype=int)
+        while len(places) and len(self.members) < self.size:
+            self.replace(None, member := trail[places[0]])
+            gaps = self._gaps(trail.points[places], member.point)
+            places = places[np.mean(gaps * gaps, axis=1) > apart * apart]
 
     def admit(self, w: Solution) -> None:
         """Steps 8 to 10: w replaces the closest worse member, if it is best or far from that."""
@@ -66,9 +75,11 @@ class EliteSet:
 
     def distance(self, a: Solution, b: Solution) -> float:
         """As a share of the diagonal. Any two values of a choice are equally far apart."""
-        gap = a.point - b.point
-        if self.box.unordered.any():
-            levels = self.box.levels
-            differs = np.floor(a.point * levels) != np.floor(b.point * levels)
-            gap = np.where(self.box.unordered, differs, gap)
+        gap = self._gaps(a.point, b.point)
         return math.sqrt(gap @ gap / len(gap))
+
+    def _gaps(self, a: Array, b: Array) -> Array:
+        if not self.box.unordered.any():
+            return a - b
+        levels = self.box.levels
+        return np.where(self.box.unordered, np.floor(a * levels) != np.floor(b * levels), a - b)

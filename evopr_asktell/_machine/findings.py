@@ -10,10 +10,12 @@ from evopr_asktell._method import Method
 from evopr_asktell._searches.base import Context, Solution
 from evopr_asktell._searches.default.archive import Archive
 from evopr_asktell._searches.default.coordinate import Coordinate
+from evopr_asktell._searches.default.differences import Stencil
 from evopr_asktell._searches.default.improver import Improver
 from evopr_asktell._searches.default.quasi_newton import QuasiNewton
 from evopr_asktell._searches.default.survey import Terrain
 from evopr_asktell._searches.default.trust_region import TrustRegion
+from evopr_asktell._searches.trail import Trail
 
 LARGEST_MODEL = 32  # above this n, a quadratic model needs too many points and too much time
 _MODEL_FIRST = 7  # up to this n, a model beats finite differences even where they work
@@ -26,6 +28,12 @@ class Findings:
     elite: EliteSet
     archive: Archive | None
     terrain: Terrain = field(default_factory=Terrain)
+
+    def recover(self, trail: Trail, gradients: list[Stencil]) -> None:
+        self.elite.gather(trail, self.elite.threshold)
+        if self.archive is not None:
+            probes = {place for stencil in gradients for place in stencil.probes}
+            self.archive.recover(trail, [p for p in range(len(trail)) if p not in probes])
 
     @property
     def best(self) -> Solution:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,13 +14,18 @@ from evopr_asktell._searches.base import FAILED, Phase, Score, Search
 from evopr_asktell._searches.default.block_relinking import BlockRelinking
 from evopr_asktell._searches.default.coordinate import Coordinate
 from evopr_asktell._searches.default.covariance import Covariance
+from evopr_asktell._searches.default.differences import Stencil
 from evopr_asktell._searches.default.improver import Improver, gain, height
 from evopr_asktell._searches.default.quasi_newton import QuasiNewton
 from evopr_asktell._searches.default.survey import Kind
+from evopr_asktell._searches.default.trust_region import TrustRegion
 from evopr_asktell._searches.paper.design import Design
+from evopr_asktell._searches.trail import Trail
 
 _HEAD_START = 150  # evaluations for each variable in which a descent comes before the other lanes
 _LARGE = 32  # above this n, a fresh descent will not get every variable right at once; blocks can
+# A record's descent is over after this many evaluations for each variable at this scale.
+_IDLE, _CONVERGED = 10, 1e-4
 _HOPELESS = 0.02  # a rebuild ends when a turn gains only this share of its lag behind the best
 
 
@@ -169,6 +175,7 @@ class DescentLane(Lane):
 
     run: Descent | None = None
     polished: Score = FAILED  # where the last descent ended
+    followed: Score = FAILED  # a record's best: it may be a mere probe beside the descent's own
 
     @property
     def share(self) -> float:
@@ -188,7 +195,7 @@ class DescentLane(Lane):
     ) -> None:
         """Starts a descent from a new best solution, or moves the one under way there."""
         findings, run, best = self.findings, self.run, self.findings.best
-        if not gain(run.best.score if run else self.polished, best.score):
+        if not gain(min(run.best.score if run else self.polished, self.followed), best.score):
             return
         if run and findings.elite.distance(run.best, best) <= findings.elite.threshold:
             run.best = best
@@ -201,6 +208,26 @@ class DescentLane(Lane):
             head_start = 0 if relinking.leads else _HEAD_START * findings.context.n
             self.run = Descent.start(findings.improvers(best, fresh), head_start, findings.context)
             self.debt = min(lane.debt for lane in lanes if lane.share)
+
+    def recover(self, trail: Trail, gradients: list[Stencil]) -> None:
+        """Carries on the descent that led to a trail's best solution, unless that has ended."""
+        findings, best, context = self.findings, self.findings.best, self.findings.context
+        n, scale = context.n, trail.scale(best.point)
+        if len(trail) - trail.ranking[0] > _IDLE * (n + 2) and scale < _CONVERGED:
+            self.polished = best.score
+            return
+        queue = findings.improvers(best, fresh=True)
+        for improver in queue.copy():
+            if isinstance(improver, TrustRegion):
+                improver.recover(context.box)
+            elif isinstance(improver, Coordinate):
+                improver.recover(scale / math.sqrt(n))
+            elif isinstance(improver, QuasiNewton):
+                under_way = improver.recover(trail, gradients, context.box)
+                if under_way or len(trail) > 20 * n:  # by then it has had its chance
+                    queue.remove(improver)
+                    queue.insert(0 if under_way else 1, improver)
+        self.run, self.followed = Descent.start(queue, _HEAD_START * n, context), best.score
 
     def give_way(self) -> None:
         if self.run is not None:

@@ -22,19 +22,30 @@ _WALK = 30
 @dataclass(eq=False)
 class Memory:
     box: Box
-    size: float  # how many points the space has
+    learns: bool  # if not, it knows only the record that it began with
     scores: dict[int, Score] = field(default_factory=dict)
     in_flight: set[int] = field(default_factory=set)
     cursor: int = 0  # how far `untried` has counted through the space
     latest: tuple[Array | None, int] = None, 0  # a point and its key
-    # The scores that a finite space was loaded with stay arrays, in the order of their keys: to
-    # make a dict of 100,000 would take longer than the rest of an `evopr ask`.
+    # The scores that it began with, or that a finite space was loaded with, stay arrays in the
+    # order of their keys: a dict of 100,000 takes longer to make than the rest of an `evopr ask`.
     loaded_keys: Any = field(default_factory=lambda: np.empty(0, np.uint64))
     loaded_scores: Array = field(default_factory=lambda: np.empty((0, 2)))
 
     @classmethod
-    def of(cls, box: Box) -> Memory:
-        return cls(box, math.prod(box.levels.tolist()) if box.levels.all() else math.inf)
+    def of(cls, box: Box, told: list[tuple[Array, Score]], learns: bool) -> Memory:
+        self, best = cls(box, learns), dict[int, Score]()
+        for x, score in told:
+            if self.covers(x):
+                key = self._key(x)
+                best[key] = min(score, best.get(key, FAILED))
+        self.loaded_keys = np.array(sorted(best), dtype=np.uint64)
+        self.loaded_scores = np.array([best[key] for key in sorted(best)]).reshape(-1, 2)
+        return self
+
+    def covers(self, x: Array) -> bool:
+        """Whether a point could be asked. One off the grid must not count towards exhaustion."""
+        return math.isinf(self.box.size) or self.box.on_grid(x)
 
     def recall(self, x: Array) -> Score | None:
         """The score of a point that was asked before. One still in flight has none to give."""
@@ -42,20 +53,22 @@ class Memory:
         return self._score(key) or (FAILED if key in self.in_flight else None)
 
     def expect(self, x: Array) -> None:
-        if self._score(key := self._key(x)) is None:
+        if self.learns and self._score(key := self._key(x)) is None:
             self.in_flight.add(key)
 
     def settle(self, x: Array, score: Score | None) -> None:
         """Notes a point's score. With None, the point counts as untried again."""
+        if not self.learns:
+            return
         key = self._key(x)
         self.in_flight.discard(key)
         if score is not None:
-            score = min(score, self._score(key) or FAILED)
+            score = min(score[:], self._score(key) or FAILED)  # as a plain pair
             if (place := self._place(key)) is None:
                 self.scores[key] = score
             else:
                 self.loaded_scores[place] = score
-        if len(self.scores) > 2 * _RECENT and math.isinf(self.size):
+        if len(self.scores) > 2 * _RECENT and math.isinf(self.box.size):
             self.scores = dict(islice(self.scores.items(), _RECENT, None))
 
     @property
@@ -64,7 +77,7 @@ class Memory:
 
     @property
     def all_asked(self) -> bool:
-        return self.known + len(self.in_flight) >= self.size
+        return self.known + len(self.in_flight) >= self.box.size
 
     def untried(self, near: Array, rng: np.random.Generator) -> Array:
         """A point not asked yet, if there is one: by a random walk from `near`, else by count."""
@@ -74,7 +87,7 @@ class Memory:
             x = box.decode(point)
             if self.all_asked or self.recall(x) is None:
                 return x
-        while math.isfinite(self.size) and self.recall(x) is not None:
+        while math.isfinite(self.box.size) and self.recall(x) is not None:
             self.cursor = rest = self.cursor + 1
             levels = []
             for count in box.levels:
@@ -86,7 +99,7 @@ class Memory:
 
     def _key(self, x: Array) -> int:
         if x is not self.latest[0]:  # one point is recalled, expected and settled in a row
-            exact = math.isfinite(self.size)
+            exact = math.isfinite(self.box.size)
             cell = x if exact else np.rint(self.box.encode(x) * _CELLS)
             digest = blake2b(cell.tobytes(), digest_size=8).digest()
             self.latest = x, int.from_bytes(digest, "little")
@@ -109,7 +122,7 @@ class Memory:
         scores = np.array(list(self.scores.values())).reshape(-1, 2)
         state = {**vars(self), "scores": (keys, scores), "in_flight": sorted(self.in_flight)}
         state["latest"] = None, 0
-        if math.isfinite(self.size):
+        if math.isfinite(self.box.size):
             keys, scores = (
                 np.append(self.loaded_keys, keys),
                 np.vstack([self.loaded_scores, scores]),

@@ -14,6 +14,7 @@ the last improvement does. The paths of a phase do not wait for each other, so t
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 
 from evopr_asktell._machine.base import Machine
@@ -29,7 +30,11 @@ from evopr_asktell._searches.paper.relinking import (
     between,
 )
 from evopr_asktell._searches.paper.simplex import Simplex
+from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
+
+_VALLEY = 0.05  # of the diagonal: a record's elite must not all come from one improvement
+_MOST_STARTS = 200
 
 
 @dataclass(eq=False)
@@ -43,16 +48,46 @@ class Evolutionary(Machine):
     pool: list[Solution] = field(default_factory=list)
     iteration: int = 0  # GlobalIter
     rebuilds: int = 0  # paths that the rebuild has yet to start
+    unfinished: Search | None = None  # the improvement of a record's best point
 
     @classmethod
     def start(cls, method: Method, context: Context) -> Evolutionary:
         elite = EliteSet(method.elite_size, method.distance_threshold, context.box)
         return cls(method, context, elite)
 
+    def recover(self, trail: Trail) -> None:
+        """A record takes the place of the design, unless it is too short to.
+
+        The design is then evaluated as usual, but for the points that the record has.
+        """
+        points = TaguchiPoints.of(self.method, deepcopy(self.context))
+        if len(trail) < len(points) or len(trail.ranking) < self.elite.size:
+            for place in sorted(trail.ranking):
+                self.elite.admit(trail[place])
+            return
+        self.context.reseed(len(trail))
+        self.elite.gather(trail, _VALLEY)
+        if lacking := self.elite.size - len(self.elite.members):
+            self.elite.fill([trail[place] for place in trail.ranking[1 : 1 + lacking]])
+        # The earliest points are the most diverse. Those that are not kept would not be reached.
+        early = trail.head(len(points))
+        kept = early.ranking[:_MOST_STARTS] or [0]
+        self.design = Design(early.points[kept])
+        self.design.observe(self.design.points, [early.scores[place] for place in kept])
+        self.phase = Phase.IMPROVEMENT
+        best = self.elite.members[0]
+        size = trail.scale(best.point)
+        if size < self.method.grid_step:  # it had left the grid
+            self.unfinished = Simplex.around(best, self.method, size)
+        else:
+            self.unfinished = LineSearch(best, self.method)
+
     def open(self) -> Search | None:
         search: Search
         if self.design is None:
             search = self.design = Design(TaguchiPoints.of(self.method, self.context))  # step 1
+        elif self.unfinished is not None:
+            search, self.unfinished = self.unfinished, None
         elif self.triples:
             search = self._relink(*self.triples.pop(0))  # steps 4, 5 and 7
         elif self.rebuilds:
@@ -78,6 +113,8 @@ class Evolutionary(Machine):
                 return Simplex.around(search.best, self.method)
             case _ if self.phase is Phase.REBUILD:
                 self.elite.admit(search.best)
+            case _ if self.phase is Phase.IMPROVEMENT:
+                self._replace_best(search.best)
             case _:
                 self._collect(search.best)
         self.running -= 1
@@ -113,6 +150,10 @@ class Evolutionary(Machine):
     def _collect(self, w: Solution) -> None:
         self.pool.append(w)
 
+    def _replace_best(self, w: Solution) -> None:
+        if w.score < self.elite.members[0].score:
+            self.elite.replace(self.elite.members[0], w)
+
     def _exhausted(self) -> bool:
         return not self.elite.new or self.iteration == self.method.max_iterations
 
@@ -132,8 +173,7 @@ class Static(Evolutionary):
         return follows
 
     def _collect(self, w: Solution) -> None:
-        if w.score < self.elite.members[0].score:
-            self.elite.replace(self.elite.members[0], w)  # its step 8
+        self._replace_best(w)  # its step 8
 
     def _exhausted(self) -> bool:
         return True

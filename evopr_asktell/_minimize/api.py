@@ -14,11 +14,12 @@ import numpy as np
 from evopr_asktell import _checks as check
 from evopr_asktell._method import Method
 from evopr_asktell._minimize.book import Book
+from evopr_asktell._minimize.call import Call
 from evopr_asktell._minimize.objective import Function, Objective
-from evopr_asktell._minimize.run import Run
-from evopr_asktell._optimizer import EvoPR
-from evopr_asktell._results import Result
-from evopr_asktell._space.space import SpaceLike
+from evopr_asktell._run.results import Result
+from evopr_asktell._run.run import Run
+from evopr_asktell._run.settings import Settings
+from evopr_asktell._space.space import Space, SpaceLike
 
 DEFAULT_EFFORT = 1_000  # evaluations per variable
 
@@ -81,42 +82,39 @@ def minimize(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback is {check.show(callback)}: give a function of the Result.")
     workers = _workers(workers, executor)
-    optimizer = EvoPR(
-        bounds, budget=budget, seed=seed, workers=workers, x0=x0, maximize=maximize, method=method
-    )
-    settings = optimizer._settings
+    settings = Settings.checked(Space(bounds), budget, seed, workers, x0, maximize, method)
     endless = all(end is None for end in (budget, target, timeout, callback))
     if endless:
-        optimizer.budget = DEFAULT_EFFORT * len(settings.space.names)
+        settings.budget = DEFAULT_EFFORT * len(settings.space.names)
     evaluate = _loop(objective, settings.workers, executor)
 
     if checkpoint is None:
-        book = Book(optimizer, objective.vectorized)
+        book = Book(Run(settings), objective.vectorized)
     else:
         from evopr_asktell._minimize.checkpoint import Checkpoint
 
         any_seed = seed is None or isinstance(seed, np.random.Generator)
         book = Checkpoint(
-            checkpoint, optimizer, objective.vectorized, any_seed=any_seed, any_budget=endless
+            checkpoint, Run(settings), objective.vectorized, any_seed=any_seed, any_budget=endless
         )
 
-    run = Run(book, settings.space.named, goal, deadline, callback)
+    call = Call(book, settings.space.named, goal, deadline, callback)
     try:
-        with run.attended(progress), closing(book):
-            evaluate(run)
+        with call.attended(progress), closing(book):
+            evaluate(call)
     except KeyboardInterrupt:
-        run.interrupt()
+        call.interrupt()
     except BaseException as error:
-        run.stopped = f"{type(error).__name__} stopped the run."
-        _attach(run.result(), error)
+        call.stopped = f"{type(error).__name__} stopped the run."
+        _attach(call.result(), error)
         raise
-    return run.result()
+    return call.result()
 
 
-def _loop(objective: Objective, workers: int, executor: Any) -> Callable[[Run], None]:
+def _loop(objective: Objective, workers: int, executor: Any) -> Callable[[Call], None]:
     """What evaluates a run's points. It starts no process until it is called."""
     if executor is None and workers == 1:
-        return lambda run: run.evaluate_serially(objective)
+        return lambda call: call.evaluate_serially(objective)
 
     from evopr_asktell._minimize.parallel import Parallel
     from evopr_asktell._minimize.pools import Borrowed

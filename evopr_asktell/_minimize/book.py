@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from evopr_asktell._minimize.objective import Outcome
-from evopr_asktell._optimizer import EvoPR
-from evopr_asktell._results import Candidate
+from evopr_asktell._run.results import Candidate
+from evopr_asktell._run.run import Run
 
 Job = list[Candidate]  # what one call of the objective evaluates
 
@@ -12,19 +12,19 @@ Job = list[Candidate]  # what one call of the objective evaluates
 class Book:
     """A run in memory. `Checkpoint` is the same on disk."""
 
-    def __init__(self, optimizer: EvoPR, vectorized: bool) -> None:
-        self.optimizer, self._vectorized = optimizer, vectorized
+    def __init__(self, run: Run, vectorized: bool) -> None:
+        self.run, self._vectorized = run, vectorized
 
     def hand_out(self) -> Job:
         """The next job. It is empty when the budget, or the whole space, has been handed out."""
-        optimizer = self.optimizer
-        if not optimizer._has_room():
+        run = self.run
+        if not run.has_room():
             return []
-        return optimizer.ask_many() if self._vectorized else [optimizer.ask()]
+        return run.ask_batch() if self._vectorized else [run.ask()]
 
     def take(self, job: Job, outcomes: list[Outcome]) -> None:
-        for index, (value, constraints, _) in enumerate(outcomes):
-            self.optimizer._tell(job[index].id, value, constraints)
+        for index, outcome in enumerate(outcomes):
+            self.run.tell(job[index].id, *outcome)
 
     def commit(self, lazily: bool = False) -> None:
         """Makes all that has happened safe from a crash: `lazily`, soon if it was cheap."""

@@ -11,7 +11,9 @@ from pathlib import Path
 
 from evopr_asktell._minimize.book import Book, Job
 from evopr_asktell._minimize.objective import Outcome
-from evopr_asktell._optimizer import EvoPR
+from evopr_asktell._run import record
+from evopr_asktell._run.run import Run
+from evopr_asktell._run.settings import Settings
 from evopr_asktell._storage import RunFileError, saving
 from evopr_asktell._storage.database import PathLike, checked_path
 from evopr_asktell._storage.holder import Holder
@@ -27,20 +29,20 @@ class Checkpoint(Book):
     """A run in a file. Its changes gather in an open transaction until `commit`."""
 
     def __init__(
-        self, path: PathLike, wanted: EvoPR, vectorized: bool, *, any_seed: bool, any_budget: bool
+        self, path: PathLike, wanted: Run, vectorized: bool, *, any_seed: bool, any_budget: bool
     ) -> None:
         path = checked_path("checkpoint", path)
         saving.start(path, wanted)
         with ExitStack() as opened:
-            self._file = opened.enter_context(RunFile(path, write=True, history=True))
+            self._file = opened.enter_context(RunFile(path, write=True, memory=record.LOG_BYTES))
             with self._file.transaction():
-                _check_same_run(path, self._file.optimizer, wanted, any_seed)
-                budget = self._file.optimizer.budget
-                if budget != wanted.budget and not (any_budget and budget):
-                    self._file.set_budget(wanted.budget)
+                theirs, ours = self._file.run.settings, wanted.settings
+                _check_same_run(path, theirs, ours, any_seed)
+                if theirs.budget != ours.budget and not (any_budget and theirs.budget):
+                    self._file.set_budget(ours.budget)
                 self._holder = opened.enter_context(closing(Holder(self._file, adopt=True)))
             self._resources = opened.pop_all()
-        super().__init__(self._file.optimizer, vectorized)
+        super().__init__(self._file.run, vectorized)
         self._handed_out = -math.inf  # when the newest job was
         self._cheap = False  # whether the newest outcome came quickly
         self._transaction = ExitStack()
@@ -86,7 +88,7 @@ class Checkpoint(Book):
             self._raise_error()
             if self._opened is None:
                 self._transaction.enter_context(self._file.transaction())
-                self.optimizer, self._opened = self._file.optimizer, time.monotonic()
+                self.run, self._opened = self._file.run, time.monotonic()
             try:
                 yield
             except BaseException:
@@ -114,14 +116,14 @@ class Checkpoint(Book):
             raise error
 
 
-def _check_same_run(path: Path, stored: EvoPR, wanted: EvoPR, any_seed: bool) -> None:
-    theirs, ours = stored._settings, wanted._settings
+def _check_same_run(path: Path, theirs: Settings, ours: Settings, any_seed: bool) -> None:
     fault = saving.other_problem(theirs, ours)
     for name in ("method",) if any_seed else ("method", "seed"):
         if fault is None and getattr(theirs, name) != getattr(ours, name):
             fault = f"it has {name}={getattr(theirs, name)}, not {getattr(ours, name)}"
     if fault is not None:
+        change = " To go on in other ranges, first use change_space or `evopr change`."
         raise RunFileError(
             f"{path} holds another run: {fault}. Repeat the call that made it, or give another "
-            "checkpoint."
+            f"checkpoint.{change * ('its space' in fault)}"
         )

@@ -8,16 +8,16 @@ from concurrent.futures import Future
 from contextlib import closing, suppress
 
 from evopr_asktell._minimize.book import Job
+from evopr_asktell._minimize.call import Call
 from evopr_asktell._minimize.objective import Outcome, failure
 from evopr_asktell._minimize.pools import Pool
-from evopr_asktell._minimize.run import Run
 
 _GLANCE = 0.05  # seconds between looks at the clock and at Ctrl-C
 _MOST_CRASHES = 10  # in a row, beyond one for each worker
 
 
 class Parallel:
-    _run: Run
+    _call: Call
 
     def __init__(self, pool: Pool, workers: int) -> None:
         self._pool, self._workers = pool, workers
@@ -25,27 +25,27 @@ class Parallel:
         self._finished: queue.SimpleQueue[Future[list[Outcome]]] = queue.SimpleQueue()
         self._crashes = 0
 
-    def evaluate(self, run: Run) -> None:
-        self._run = run
+    def evaluate(self, call: Call) -> None:
+        self._call = call
         try:
-            while not run.over() and self._fill():
-                while not run.over() and not self._collect():
+            while not call.over() and self._fill():
+                while not call.over() and not self._collect():
                     pass
         except KeyboardInterrupt:
-            run.interrupt()
+            call.interrupt()
         finally:
             with closing(self._pool):
                 self._wind_down()
 
     def _fill(self) -> bool:
         """Gives a job to each idle worker, and says whether any worker has one."""
-        run, jobs = self._run, list[Job]()
-        while len(self._running) + len(jobs) < self._workers and (job := run.book.hand_out()):
+        call, jobs = self._call, list[Job]()
+        while len(self._running) + len(jobs) < self._workers and (job := call.book.hand_out()):
             jobs.append(job)
-        run.book.commit()
+        call.book.commit()
         for job in jobs:
-            if not run.interrupted:  # starting many workers takes a while
-                future = self._pool.submit(run.points(job))
+            if not call.interrupted:  # starting many workers takes a while
+                future = self._pool.submit(call.points(job))
                 self._running[future] = job
                 future.add_done_callback(self._finished.put)
         return bool(self._running)
@@ -56,12 +56,12 @@ class Parallel:
             futures = [self._finished.get(timeout=_GLANCE)]
         except queue.Empty:
             return False
-        if self._run.interrupted:  # the same Ctrl-C may have broken the caller's executor
+        if self._call.interrupted:  # the same Ctrl-C may have broken the caller's executor
             return False
         futures += [self._finished.get() for _ in range(self._finished.qsize())]
         for future in futures:
             job = self._running.pop(future)
-            self._run.take(job, self._outcomes(future, job))
+            self._call.take(job, self._outcomes(future, job))
         return True
 
     def _outcomes(self, future: Future[list[Outcome]], job: Job) -> list[Outcome]:
@@ -79,16 +79,16 @@ class Parallel:
 
     def _wind_down(self) -> None:
         """Stops the jobs that can be stopped. The others will cost the same, so it awaits them."""
-        run = self._run
-        run.callback = None
+        call = self._call
+        call.callback = None
         left = {f: job for f, job in self._running.items() if f.done() or not self._pool.stop(f)}
         while True:
             for future in [future for future in left if future.done()]:
                 job = left.pop(future)
                 if not future.cancelled() and future.exception() is None:
-                    run.take(job, future.result())
-            run.book.commit()
-            if not left or run.interrupted:
+                    call.take(job, future.result())
+            call.book.commit()
+            if not left or call.interrupted:
                 return
             with suppress(queue.Empty):
                 self._finished.get(timeout=_GLANCE)

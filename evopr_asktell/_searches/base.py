@@ -17,6 +17,19 @@ Score = tuple[float, float]
 FAILED: Score = (math.inf, math.inf)
 
 
+class Constrained(tuple[float, float]):
+    """The score of an evaluation with constraints. It ranks as any other, and carries them."""
+
+    constraints: tuple[float, ...]
+
+    @classmethod
+    def of(cls, value: float, constraints: tuple[float, ...]) -> Constrained:
+        violation = sum([c for c in constraints if not c <= 0], 0.0)
+        score = cls((math.inf if math.isnan(violation) else violation, value))
+        score.constraints = constraints
+        return score
+
+
 class Phase(enum.Enum):
     """The part of the method that a point comes from."""
 
@@ -51,6 +64,10 @@ class Context:
     budget: int | None
     width: int  # how many points are in flight at a time
     evaluations: int = 0
+
+    def reseed(self, count: int) -> None:
+        """Leaves the random numbers that the same seed gave to the first `count` evaluations."""
+        self.rng = np.random.default_rng([int(self.rng.integers(2**63)), count])
 
     @property
     def n(self) -> int:
@@ -91,6 +108,9 @@ class Search:
     """One step of the method. It knows nothing of ids, order, hosts or the user's coordinates."""
 
     phase = Phase.IMPROVEMENT
+    # How far from a point that it proposed the one evaluated may lie. Far enough for rounding,
+    # unless the search reads from the batch where its points are.
+    leeway = 1e-9
     best: Solution
 
     def propose(self, context: Context) -> Batch | None:

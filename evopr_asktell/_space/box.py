@@ -42,6 +42,7 @@ class Box:
     step: Array
     scale: Array
     plain: bool  # whether origin + point * span is all there is to it
+    size: float  # how many points there are
 
     @classmethod
     def of(cls, variables: Sequence[Variable]) -> Box:
@@ -72,6 +73,7 @@ class Box:
             scale=scale[discrete],
             plain=len(free) == len(axes)
             and not (log.any() or levels.any() or (origin + span > high).any()),
+            size=math.prod(levels.tolist()) if levels.all() else math.inf,
         )
 
     def decode(self, point: Array) -> Array:
@@ -100,6 +102,11 @@ class Box:
         # A tie goes up, so that the searches can take floor(point * levels) for the level.
         level = np.floor((values[self.discrete] * self.scale - self.first) / self.step + _HALF)
         values[self.discrete] = (self.first + level * self.step) / self.scale + 0.0  # never -0.0
+
+    def on_grid(self, x: Array) -> bool:
+        values = x[self.free]
+        self.snap(values)
+        return np.array_equal(np.minimum(values, self.high), x[self.free])
 
     def complete(self, values: Array) -> Array:
         """The axes' values together with those of the fixed variables."""

@@ -41,6 +41,39 @@ class Space:
             if not isinstance(variable, Real)
         ]
 
+    def reshaped(self, bounds: SpaceLike) -> Space:
+        """A space of the same variables with other ranges, given by name or in order."""
+        new = Space(bounds)
+        given = dict(zip(new.names if new.named else self.names, new.variables, strict=False))
+        if len(new.names) != len(self.names) or given.keys() != set(self.names):
+            odd = sorted(set(new.names) ^ set(self.names)) if new.named else []
+            fault = f"differs in {check.show(odd)}" if odd else f"has {len(new.names)} variables"
+            raise ValueError(
+                f"bounds {fault}, and this run's are {check.show(self.names)}: give a range for "
+                "each of those. To drop one, fix it at one value. To bring in another, start a "
+                "new run and add these evaluations to it, with the value that it had."
+            )
+        return Space(given if self.named else [given[name] for name in self.names])
+
+    def locate(self, params: dict[str, Any]) -> tuple[Array, dict[str, Any] | None]:
+        """The coordinates of a recorded point, and its `params` again if it lies outside.
+
+        One that is only off the grid lies inside: a step limits what is asked, not what was.
+        """
+        x, inside = [], True
+        for name, variable in zip(self.names, self.variables, strict=True):
+            value = params[name]
+            if isinstance(variable, Choice):
+                value = index_of(variable, value)
+            elif not isinstance(value, int | float):
+                value = None
+            else:
+                inside &= variable.low <= value <= variable.high
+                inside &= isinstance(variable, Real) or value % 1 == 0
+            x.append(value)
+        outside = None if inside and None not in x else {name: params[name] for name in self.names}
+        return np.array(x, dtype=float), outside
+
     def params(self, x: Array) -> dict[str, Any]:
         """A point as plain Python values by name."""
         params = dict(zip(self.names, x.tolist(), strict=True))
@@ -157,7 +190,7 @@ def _entries(bounds: Any) -> list[tuple[Any, Any]]:
 def _variable(argument: str, entry: Any) -> Variable:
     if isinstance(entry, Real | Integer | Choice):
         return entry
-    pair = entry.tolist() if isinstance(entry, np.ndarray) else entry
+    pair = check.plain(entry)
     if not isinstance(pair, list | tuple) or len(pair) != 2:
         raise TypeError(
             f"{argument} is {check.show(entry)}: give a (low, high) pair, Real, Integer or Choice "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -88,6 +88,19 @@ class Choice:
 
 
 Variable = Real | Integer | Choice
+_KINDS = {"real": Real, "integer": Integer, "choice": Choice}
+
+
+def described(variable: Variable) -> dict[str, Any]:
+    """A variable as plain data, for storage."""
+    kind = next(name for name, kind in _KINDS.items() if isinstance(variable, kind))
+    return {"type": kind, **vars(variable)}
+
+
+def from_description(description: dict[str, Any]) -> Variable:
+    kind = _KINDS[description["type"]]
+    variable: Variable = kind(**{field.name: description[field.name] for field in fields(kind)})
+    return variable
 
 
 def index_of(variable: Choice, value: object) -> int | None:

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from evopr_asktell._method import Method
+from evopr_asktell._searches.base import Constrained, Phase
 
 _HOMES = ("evopr_asktell._machine.", "evopr_asktell._searches.", "evopr_asktell._models.")
 _PLAIN = (type(None), bool, int, float, str)
@@ -31,6 +32,8 @@ def encode(root: object, given: list[object]) -> tuple[str, bytes]:
     def write(value: Any) -> Any:
         if type(value) in _PLAIN:
             return value
+        if isinstance(value, Constrained):
+            return ["constrained", value[1], value.constraints]
         if isinstance(value, tuple):
             return ["tuple", *map(write, value)]
         if isinstance(value, np.generic):
@@ -63,7 +66,7 @@ def encode(root: object, given: list[object]) -> tuple[str, bytes]:
 
 def decode(text: str, numbers: bytes, given: list[object]) -> Any:
     """The inverse of `encode`. Raises ValueError if the text is not something that it wrote."""
-    records = _records()
+    records = _records() | {"Phase": Phase}  # it names the package as its module
     seen: list[Any] = list(given)
 
     def remember(value: Any) -> Any:
@@ -76,6 +79,8 @@ def decode(text: str, numbers: bytes, given: list[object]) -> Any:
         match node:
             case ["tuple", *items]:
                 return tuple(map(read, items))
+            case ["constrained", value, constraints]:
+                return Constrained.of(value, tuple(constraints))
             case ["list", *items]:
                 values = remember([])
                 values.extend(map(read, items))

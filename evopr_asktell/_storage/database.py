@@ -16,26 +16,13 @@ from pathlib import Path
 from typing import Any
 
 from evopr_asktell import _checks as check
-from evopr_asktell._storage import RunFileError
+from evopr_asktell._storage import RunFileError, schema
 from evopr_asktell._storage.state import FORMAT
 
 PathLike = str | os.PathLike[str]
 
 APPLICATION_ID = int.from_bytes(b"EvPR", "big")
 PATIENCE = 600  # seconds to wait for another process's lock
-
-# docs/run-files.md describes the columns. The last two tables are internals.
-_TABLES = {
-    "settings": "name TEXT PRIMARY KEY, value TEXT NOT NULL",
-    "progress": "asked INTEGER, nfev INTEGER, nfail INTEGER, phase TEXT",
-    "evaluations": "number INTEGER PRIMARY KEY, id INTEGER UNIQUE, params TEXT NOT NULL, "
-    "value REAL, constraints TEXT NOT NULL, phase TEXT, reason TEXT",
-    "improvements": "number INTEGER PRIMARY KEY, value REAL, phase TEXT, feasible INTEGER",
-    "pending": "id INTEGER PRIMARY KEY, params TEXT NOT NULL, phase TEXT NOT NULL, holder TEXT",
-    "elite": "rank INTEGER PRIMARY KEY, params TEXT NOT NULL, value REAL, violation REAL",
-    "snapshot": "step INTEGER, revision INTEGER, checksum INTEGER, records TEXT, numbers BLOB",
-    "journal": "step INTEGER PRIMARY KEY, seconds REAL, calls TEXT",
-}
 
 _FOREIGN = "is not an EvoPR run file. Check the path."
 _DAMAGED = "is damaged or cut short. Use a whole copy of it."
@@ -77,6 +64,7 @@ class Database:
             )
         self.execute, self.executemany = self._connection.execute, self._connection.executemany
         self._checked = False  # until then it may be another program's file, and is left alone
+        self._format = 0
 
     def close(self) -> None:
         if self._checked:
@@ -96,12 +84,25 @@ class Database:
         with explained(self.path, (sqlite3.Error,)):
             try:
                 self._patiently(self._begin, write)
-                if not self._checked:
+                # Another process may have migrated it, and a migration may have been undone.
+                (version,) = self.execute("PRAGMA user_version").fetchone()
+                if not self._checked or version != self._format:
                     self._check(write)
                 yield
                 self._patiently(self.execute, "COMMIT")  # it waits for readers
             finally:
                 self._connection.rollback()
+
+    def source(self, table: str) -> str:
+        """What to select from to get a table's columns as they are in the present format."""
+        return schema.READ_IN_FORMAT_1.get(table, table) if self._format == 1 else table
+
+    def migrate(self) -> None:
+        """Brings the file to the present format, as a part of the transaction under way."""
+        if self._format == 1:
+            for statement in schema.FROM_FORMAT_1:
+                self.execute(statement)
+            self._format = FORMAT
 
     @contextmanager
     def decoding(self) -> Iterator[None]:
@@ -154,12 +155,13 @@ class Database:
         # A trigger, or a view in place of a table, would be the file's own code.
         objects = self.execute("SELECT type, name FROM sqlite_master").fetchall()
         tables = {name for kind, name in objects if kind == "table"}
-        sound = tables >= _TABLES.keys() and all(kind != "trigger" for kind, _ in objects)
+        needed = schema.TABLES.keys() - ({"changes"} if version == 1 else set())
+        sound = tables >= needed and all(kind != "trigger" for kind, _ in objects)
         if not sound or self._location.stat().st_size < pages * page_size:
             raise RunFileError(f"{self.path} {_DAMAGED}")
         if write and not _writable(self._location):
             raise RunFileError(f"{self.path} {_READ_ONLY}")
-        self._checked = True
+        self._checked, self._format = True, version
 
 
 @contextmanager
@@ -180,7 +182,7 @@ def creating(path: Path, overwrite: bool) -> Iterator[Database]:
                 database.execute("PRAGMA synchronous = OFF")  # the transaction below syncs it all
                 database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
                 database.execute(f"PRAGMA user_version = {FORMAT}")
-                for name, columns in _TABLES.items():
+                for name, columns in schema.TABLES.items():
                     database.execute(f"CREATE TABLE {name} ({columns})")
                 with database.transaction(write=True):
                     yield database

@@ -15,7 +15,8 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from evopr_asktell._results import Candidate
+from evopr_asktell._run.evaluations import Row
+from evopr_asktell._run.results import Candidate, asked_params
 from evopr_asktell._storage.database import explained
 from evopr_asktell._storage.run_file import RunFile
 
@@ -27,11 +28,11 @@ class Holder:
     now wait without a holder.
     """
 
-    def __init__(self, run: RunFile, *, adopt: bool) -> None:
-        self._run, self._beside = run, run.path.resolve()
-        self._adopted = {id for id, token in run.holders().items() if adopt and token is None}
+    def __init__(self, file: RunFile, *, adopt: bool) -> None:
+        self._file, self._beside = file, file.path.resolve()
+        self._adopted = {id for id, token in file.holders().items() if adopt and token is None}
         self._token = os.urandom(8).hex()
-        with explained(run.path):
+        with explained(file.path):
             for left in self._beside.parent.glob(glob.escape(f".{self._beside.name}.") + "*.lock"):
                 self._is_alive(left.suffixes[-2][1:])
             self._lock = sqlite3.connect(self._path(self._token), isolation_level=None)
@@ -43,29 +44,34 @@ class Holder:
 
     def claim(self, *, batch: bool = False) -> list[Candidate]:
         """One candidate or a batch, within the budget. What others left unfinished comes first."""
-        run, holders = self._run, self._run.holders()
-        optimizer = run.optimizer
+        file, holders = self._file, self._file.holders()
+        run = file.run
         ended = {t for t in set(holders.values()) - {self._token} if t and not self._is_alive(t)}
         left = [id for id, t in holders.items() if t in ended or (not t and id in self._adopted)]
+        for id in [id for id in left if run.record.pending[id].outside is not None]:
+            file.abandon(id)  # the space has changed since it was asked
+            left.remove(id)
         if not left:
-            if not optimizer._has_room():
+            if not run.has_room():
                 return []
-            return run.ask_many(self._token) if batch else [run.ask(self._token)]
-        room = (optimizer.budget or math.inf) - optimizer.nfev - (len(holders) - len(left))
+            return file.ask_batch(self._token) if batch else [file.ask(self._token)]
+        taken = run.record.nfev + len(run.record.pending) - len(left)
+        room = (run.settings.budget or math.inf) - taken
         del left[int(max(0, min(room, len(left) if batch else 1))) :]
         for id in left:
-            run.set_holder(id, self._token)
-        return [optimizer._candidate(id) for id in left]
+            file.set_holder(id, self._token)
+        return [run.candidate(id) for id in left]
 
     def answer(
         self, candidate: Candidate, value: float, constraints: tuple[float, ...], reason: str | None
     ) -> None:
         """Records an evaluation, even if someone has told or abandoned its candidate meanwhile."""
-        run = self._run
-        if candidate.id in run.optimizer._ledger.pending:
-            run.tell(candidate.id, value, constraints, reason=reason)
+        file = self._file
+        if candidate.id in file.run.record.pending:
+            file.tell(candidate.id, value, constraints, reason)
         else:
-            run.add(candidate._asked, value, constraints, reason=reason)
+            x, outside = file.run.settings.space.locate(asked_params(candidate))
+            file.add(Row(x, outside=outside, value=value, constraints=constraints, reason=reason))
 
     def _is_alive(self, token: str) -> bool:
         """Whether the holder of a token still runs. The file of one that does not is removed."""

@@ -6,21 +6,30 @@ so a commit writes only its calls, and a reader makes them again. Each commit is
 
 from __future__ import annotations
 
+import enum
 import json
 import zlib
 from typing import Any
 
-from evopr_asktell._ledger import Ledger
-from evopr_asktell._optimizer import EvoPR
-from evopr_asktell._settings import Settings
+from evopr_asktell._run.evaluations import Row
+from evopr_asktell._run.record import Record
+from evopr_asktell._run.run import Run
+from evopr_asktell._run.settings import Settings
 from evopr_asktell._space.box import Array
 from evopr_asktell._storage import codec, state
 from evopr_asktell._storage.database import Database
+from evopr_asktell._storage.tables import Tables
 
 # A new snapshot is due when replaying would take longer than writing one, which is about this.
 _SECONDS_PER_SNAPSHOT = 5e-3
 _SECONDS_PER_BYTE = 5e-9  # of its arrays
 _SECONDS_PER_CHARACTER = 1e-7  # of its records
+
+
+class Replay(enum.Enum):
+    EXACT = enum.auto()
+    FOLLOWED = enum.auto()  # this processor rounds otherwise, and has adopted the stored points
+    LOST = enum.auto()
 
 
 def fingerprint(x: Array) -> int:
@@ -34,65 +43,64 @@ def steps(database: Database) -> tuple[int, int]:
     return snapshot or 0, journal or snapshot or 0
 
 
-def append(database: Database, optimizer: EvoPR, calls: list[list[Any]], seconds: float) -> None:
-    """Stores calls that took the optimizer `seconds`."""
+def append(database: Database, run: Run, calls: list[list[Any]], seconds: float) -> None:
+    """Stores calls that took the run `seconds`."""
     (earlier,) = database.execute("SELECT total(seconds) FROM journal").fetchone()
     query = "SELECT total(length(numbers) * ? + length(records) * ?) FROM snapshot"
     (cost,) = database.execute(query, (_SECONDS_PER_BYTE, _SECONDS_PER_CHARACTER)).fetchone()
     if earlier + seconds > _SECONDS_PER_SNAPSHOT + cost:
-        write_snapshot(database, optimizer)
+        write_snapshot(database, run)
     else:
         row = steps(database)[1] + 1, seconds, json.dumps(calls)
         database.execute("INSERT INTO journal VALUES (?, ?, ?)", row)
 
 
-def write_snapshot(database: Database, optimizer: EvoPR) -> None:
-    ledger = optimizer._ledger
-    root = optimizer._dispatcher, ledger.asked, ledger.pending
-    records, numbers = codec.encode(root, given=[optimizer._settings.space.box])
+def write_snapshot(database: Database, run: Run) -> None:
+    pending = [(row.x, row.id, row.phase, bool(row.outside)) for row in run.record.pending.values()]
+    root = run.searches, run.record.asked, pending
+    records, numbers = codec.encode(root, given=[run.settings.space.box])
     row = steps(database)[1] + 1, state.REVISION, _checksum(records, numbers), records, numbers
     database.execute("DELETE FROM journal")
     database.execute("DELETE FROM snapshot")
     database.execute("INSERT INTO snapshot VALUES (?, ?, ?, ?, ?)", row)
 
 
-def read_snapshot(database: Database, settings: Settings) -> EvoPR | None:
-    """The optimizer as it was, with a ledger good only for `replay`. None if it is unusable."""
-    query = "SELECT checksum, records, numbers FROM snapshot WHERE revision = ?"
-    match database.execute(query, (state.REVISION,)).fetchone():
-        case checksum, str(records), bytes(numbers) if checksum == _checksum(records, numbers):
+def read_snapshot(database: Database, settings: Settings) -> Run | None:
+    """The run as it was, with a record good only for `replay`. None if it is unusable."""
+    match database.execute("SELECT revision, checksum, records, numbers FROM snapshot").fetchone():
+        case revision, total, str(records), bytes(numbers) if total == _checksum(records, numbers):
             try:
-                dispatcher, asked, pending = codec.decode(records, numbers, [settings.space.box])
+                searches, asked, rows = state.decode_searches(settings, revision, records, numbers)
             except ValueError:
                 return None
-            return EvoPR._of(settings, Ledger(asked, pending=pending), dispatcher)
+            pending = {id: Row(x, id, phase, {} if out else None) for x, id, phase, out in rows}
+            return Run(settings, Record(settings.maximize, asked, pending=pending), searches)
     return None
 
 
-def replay(database: Database, optimizer: EvoPR, after: int) -> bool:
-    """Makes the calls since step `after`, and says whether they gave the same points again.
-
-    They may not on another machine, whose linear algebra rounds in another way.
-    """
-    query = "SELECT calls FROM journal WHERE step > ? ORDER BY step"
+def replay(tables: Tables, run: Run, after: int) -> Replay:
+    """Makes the calls since step `after` again, at the points that were really asked."""
+    query, outcome = "SELECT calls FROM journal WHERE step > ? ORDER BY step", Replay.EXACT
+    run.record.room = -1  # the file's own rows take the place of these
     try:
-        for (calls,) in database.execute(query, (after,)).fetchall():
-            for name, *arguments in json.loads(calls):
-                if name != "ask":
-                    _CALLS[name](optimizer, *arguments)
-                elif [fingerprint(optimizer.ask().x)] != arguments:
-                    return False
+        for (calls,) in tables.database.execute(query, (after,)).fetchall():
+            for call in json.loads(calls):
+                match call:
+                    case "ask", stored if fingerprint((candidate := run.ask()).x) != stored:
+                        outcome, x = Replay.FOLLOWED, tables.read_point(candidate.id)
+                        if x is not None and not run.follow(candidate.id, x):
+                            return Replay.LOST
+                    case "tell", id, value, constraints:
+                        run.tell(id, value, tuple(constraints))
+                    case "add", number:
+                        run.add(*tables.read_evaluations("number = ?", number))
+                    case "abandon", id:
+                        run.abandon(id)
+                    case "budget", budget:
+                        run.set_budget(budget)
     except (AttributeError, LookupError, TypeError, ValueError):
-        return False
-    return True
-
-
-_CALLS: dict[str, Any] = {
-    "tell": EvoPR.tell,
-    "add": EvoPR.add,
-    "abandon": EvoPR.abandon,
-    "budget": lambda optimizer, budget: setattr(optimizer, "budget", budget),
-}
+        return Replay.LOST
+    return outcome
 
 
 def _checksum(records: str, numbers: bytes) -> int:

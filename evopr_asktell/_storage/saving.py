@@ -8,32 +8,30 @@ import warnings
 from contextlib import closing
 from pathlib import Path
 
-import numpy as np
-
-from evopr_asktell._ledger import Ledger
-from evopr_asktell._optimizer import EvoPR
-from evopr_asktell._results import History
-from evopr_asktell._settings import Settings
+from evopr_asktell._run.record import Change
+from evopr_asktell._run.run import Run
+from evopr_asktell._run.settings import Settings
 from evopr_asktell._space.space import Space
+from evopr_asktell._space.variables import from_description
 from evopr_asktell._storage import RunFileError, journal, values
 from evopr_asktell._storage.database import Database, PathLike, checked_path, creating
 from evopr_asktell._storage.run_file import RunFile
 from evopr_asktell._storage.tables import Tables
 
 
-def create(path: PathLike, optimizer: EvoPR, *, overwrite: bool = False) -> None:
+def create(path: PathLike, run: Run, *, overwrite: bool = False) -> None:
     """Makes a run file. An existing file is refused, unless `overwrite`."""
-    values.Points(optimizer._settings.space)  # refuses choices that a file cannot hold
+    values.Points(run.settings.space)  # refuses choices that a file cannot hold
     with creating(checked_path("path", path), overwrite) as database:
-        _write(database, optimizer, stored=set())
+        _write(database, run)
 
 
-def start(path: Path, optimizer: EvoPR) -> bool:
+def start(path: Path, run: Run) -> bool:
     """Makes a run file unless the path is taken, and says whether it did."""
     # An empty file is a temporary name that someone has reserved.
     empty = os.path.isfile(path) and not os.path.getsize(path)
     try:
-        create(path, optimizer, overwrite=empty)
+        create(path, run, overwrite=empty)
     except RunFileError:
         if empty or not os.path.exists(path):
             raise
@@ -41,46 +39,50 @@ def start(path: Path, optimizer: EvoPR) -> bool:
     return True
 
 
-def save(path: PathLike, optimizer: EvoPR, overwrite: bool) -> None:
-    path, ledger = checked_path("path", path), optimizer._ledger
-    if ledger.best is not None:
-        ledger.log[History(ledger.history)[-1].nfev] = ledger.best
+def save(path: PathLike, run: Run, overwrite: bool) -> None:
+    path, record = checked_path("path", path), run.record
     if overwrite:
-        create(path, optimizer, overwrite=True)
-    elif not start(path, optimizer):
+        create(path, run, overwrite=True)
+    elif not start(path, run):
         with closing(Database(path)) as database, database.transaction(write=True):
-            _write(database, optimizer, _shared_evaluations(Tables.read(database), optimizer))
-    ledger.make_room(len(optimizer._settings.space.names))
-    if len(ledger.log) < ledger.nfev:
+            if not _is_earlier(Tables.read(database), run):
+                raise RunFileError(
+                    f"{path} holds another run, or evaluations, corrections or candidates that "
+                    "this optimizer lacks. Save under another name, or pass overwrite=True to "
+                    "lose them."
+                )
+            database.migrate()
+            _write(database, run)
+    record.make_room()
+    if len(record.log) < record.nfev:
         warnings.warn(
-            f"{path} holds {len(ledger.log):,} of the {ledger.nfev:,} evaluations: the rest did "
+            f"{path} holds {len(record.log):,} of the {record.nfev:,} evaluations: the rest did "
             "not fit in memory. The best point and the search are whole. To keep every "
             "evaluation, save more often or use minimize(checkpoint=...).",
             stacklevel=3,
         )
 
 
-def load(path: PathLike) -> EvoPR:
-    with RunFile(path, history=True) as run, run.transaction():
-        ledger = run.optimizer._ledger
-        for row in run.evaluations():
-            ledger.log[row.number] = row.evaluation
-            if row.reason is not None:
-                ledger.reasons[row.number] = row.reason
-    ledger.make_room(len(run.settings.space.names))
-    return run.optimizer
+def load(path: PathLike) -> Run:
+    with RunFile(path, memory=math.inf) as file:
+        file.run.record.stored = None
+        file.run.record.make_room()
+        return file.run
 
 
 def other_problem(stored: Settings, given: Settings) -> str | None:
     """How the stored space or direction differs from the given one, if it does."""
-    theirs, ours = stored.space, given.space
+    if stored.maximize != given.maximize:
+        return f"it has maximize={stored.maximize}"
+    return _other_space(stored.space, given.space)
+
+
+def _other_space(theirs: Space, ours: Space) -> str | None:
     if len(theirs.names) != len(ours.names):
         return f"its space has {len(theirs.names)} variables, not {len(ours.names)}"
     for was, now in zip(_described(theirs), _described(ours), strict=True):
         if was != now:
             return f"its space has {was}, not {now}"
-    if stored.maximize != given.maximize:
-        return f"it has maximize={stored.maximize}"
     return None
 
 
@@ -90,42 +92,53 @@ def _described(space: Space) -> list[str]:
     return [f"{name!r}: {values.stored_form(variable)}" for name, variable in pairs]
 
 
-def _write(database: Database, optimizer: EvoPR, stored: set[int]) -> None:
-    """Writes the run, but for the evaluations whose numbers are `stored` already."""
-    tables, ledger = Tables(database, optimizer._settings), optimizer._ledger
+def _write(database: Database, run: Run) -> None:
+    """Writes the run, over nothing or over an earlier state of it."""
+    tables, record = Tables(database, run.settings), run.record
+    later = record.changes[tables.count_changes() :]
+    tables.add_changes(later)
+    tables.drop_evaluations(list(_first_replaced(later)))
     tables.write_settings()
-    tables.write_progress(ledger)
-    tables.write_elite(optimizer._dispatcher.machine.elite.members)
-    tables.add_history(ledger.history)
-    for number in sorted(ledger.log.keys() - stored):
-        tables.add_evaluation(number, ledger.log[number], ledger.reasons.get(number))
+    tables.write_progress(record)
+    tables.write_elite(run.elite())
+    (tables.write_history if later else tables.add_history)(record.history)
+    stored = {number for number, _, _ in tables.read_values()}
+    for row in record.rows():
+        if row.number not in stored:
+            tables.add_evaluation(row)
     holders = tables.read_holders()
     database.execute("DELETE FROM pending")
-    for id, (x, phase) in ledger.pending.items():
-        tables.add_pending(id, x, phase, holders.get(id))
-    journal.write_snapshot(database, optimizer)
+    for id, row in record.pending.items():
+        tables.add_pending(row, holders.get(id))
+    journal.write_snapshot(database, run)
 
 
-def _shared_evaluations(tables: Tables, optimizer: EvoPR) -> set[int]:
-    """The numbers of the file's evaluations, provided that it holds an earlier state of the run."""
-    ledger = optimizer._ledger
-    rows = tables.database.execute("SELECT number, id, value FROM evaluations").fetchall()
-    newest = tables.read_evaluations("number = (SELECT max(number) FROM evaluations)")
+def _is_earlier(tables: Tables, run: Run) -> bool:
+    """Whether a file holds an earlier state of the run, so that writing over it loses nothing."""
+    record, space, theirs = run.record, run.settings.space, tables.read_changes()
+    shared, later = record.changes[: len(theirs)], record.changes[len(theirs) :]
+    if former := next((change.was for change in later if change.kind == "space"), None):
+        space = Space({name: from_description(variable) for name, variable in former.items()})
     if (
-        other_problem(tables.settings, optimizer._settings)
-        or tables.read_ledger().asked > ledger.asked
-        or not all(_holds(ledger, *row) for row in rows)
-        or not all(np.array_equal(row.x, ledger.log[row.number][1]) for row in newest)
+        [change[:2] for change in theirs] != [change[:2] for change in shared]
+        or tables.settings.maximize != run.settings.maximize
+        or _other_space(tables.settings.space, space)
+        or tables.read_record().asked > record.asked
     ):
-        raise RunFileError(
-            f"{tables.database.path} holds another run, or evaluations or candidates that this "
-            "optimizer lacks. Save under another name, or pass overwrite=True to lose them."
-        )
-    return {number for number, _, _ in rows}
-
-
-def _holds(ledger: Ledger, number: int, id: int | None, value: float | None) -> bool:
-    if number not in ledger.log:
         return False
-    known_id, _, known, _, _ = ledger.log[number]
-    return known_id == id and (math.isnan(known) if value is None else known == value)
+    rows = {row.number: row for row in record.rows()}
+    then = {number: (row.id, row.value) for number, row in rows.items()}
+    then |= {n: (c.was["id"], c.was["value"]) for n, c in _first_replaced(later).items()}
+    for number, id, value in tables.read_values():
+        known_id, known = then.get(number, (-1, 0.0))
+        if known_id != id or not (math.isnan(known) if value is None else known == value):
+            return False
+    newest = Tables(tables.database, run.settings).read_newest()
+    return not (newest and newest.number in rows) or (
+        newest.x.tobytes() == rows[newest.number].x.tobytes()
+    )
+
+
+def _first_replaced(changes: list[Change]) -> dict[int, Change]:
+    """By the number of each evaluation that the changes touch, the first that does."""
+    return {change.number: change for change in reversed(changes) if change.kind != "space"}

@@ -6,34 +6,19 @@ import json
 import math
 from array import array
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
-from evopr_asktell._ledger import Evaluation, Ledger, score_of
-from evopr_asktell._results import PHASE_CODES, History
-from evopr_asktell._searches.base import FAILED, Phase, Score, Solution
-from evopr_asktell._settings import Settings
+from evopr_asktell._run.evaluations import Row
+from evopr_asktell._run.record import Change, Record
+from evopr_asktell._run.results import PHASE_CODES, History
+from evopr_asktell._run.settings import Settings
+from evopr_asktell._searches.base import Phase, Solution
 from evopr_asktell._space.box import Array
 from evopr_asktell._storage import RunFileError, state, values
 from evopr_asktell._storage.database import Database
 
 MAX_SETTINGS = 16 * 2**20  # characters of JSON
 MAX_REASON = 2_000  # characters
-
-
-class Row(NamedTuple):
-    """A stored evaluation. An added point has no id or phase, and a value of None is NaN."""
-
-    number: int  # from 1, in the order told
-    id: int | None
-    x: Array
-    value: float
-    constraints: tuple[float, ...]
-    phase: Phase | None
-    reason: str | None  # why it failed, if that is known
-
-    @property
-    def evaluation(self) -> Evaluation:
-        return self.id, self.x, self.value, self.constraints, self.phase
 
 
 class Tables:
@@ -65,25 +50,36 @@ class Tables:
         _check_size(self.database, sum(map(len, rows.values())))
         self._replace("settings", rows.items(), 2)
 
-    def read_ledger(self) -> Ledger:
-        """The ledger without its log and history, which can be long."""
+    def read_record(self) -> Record:
+        """The record without its log, history and changes, which can be long."""
         execute = self.database.execute
         with self.database.decoding():
-            asked, nfev, nfail, phase = execute("SELECT * FROM progress").fetchone()
-            ledger = Ledger(int(asked), Phase(phase), nfev=int(nfev), nfail=int(nfail))
+            progress = execute(f"SELECT * FROM {self.database.source('progress')}")
+            asked, nfev, nfail, phase, numbered = progress.fetchone()
+            record = Record(self.settings.maximize, int(asked), int(numbered), Phase(phase))
+            record.nfev, record.nfail = int(nfev), int(nfail)
             for id, params, phase in execute("SELECT id, params, phase FROM pending ORDER BY id"):
-                ledger.pending[id] = self._points.loads(params), Phase(phase)
+                x, outside = self._points.loads(params)
+                record.pending[id] = Row(x, id, Phase(phase), outside)
             for best in self.read_evaluations("number = (SELECT max(number) FROM improvements)"):
-                ledger.best = best.evaluation
-                ledger.best_score = score_of(best.value, best.constraints, self.settings.maximize)
-        return ledger
+                record.set_best(best)
+        return record
 
-    def write_progress(self, ledger: Ledger) -> None:
-        self._replace("progress", [(ledger.asked, ledger.nfev, ledger.nfail, str(ledger.phase))], 4)
+    def write_progress(self, record: Record) -> None:
+        row = record.asked, record.nfev, record.nfail, str(record.phase), record.numbered
+        self._replace("progress", [row], 5)
 
-    def add_pending(self, id: int, x: Array, phase: Phase, holder: str | None) -> None:
-        row = id, self._points.dumps(x), phase.value, holder
-        self.database.execute("INSERT INTO pending VALUES (?, ?, ?, ?)", row)
+    def add_pending(self, row: Row, holder: str | None) -> None:
+        cells = row.id, self._points.dumps(row.x, row.outside), str(row.phase), holder
+        self.database.execute("INSERT INTO pending VALUES (?, ?, ?, ?)", cells)
+
+    def read_point(self, id: int) -> Array | None:
+        """That of a candidate, told or pending."""
+        query = "SELECT params FROM pending WHERE id = ? UNION ALL "
+        found = self.database.execute(
+            query + "SELECT params FROM evaluations WHERE id = ?", (id, id)
+        )
+        return next((self._points.loads(params)[0] for (params,) in found.fetchall()), None)
 
     def read_holders(self) -> dict[int, str | None]:
         return dict(self.database.execute("SELECT id, holder FROM pending ORDER BY id"))
@@ -95,29 +91,47 @@ class Tables:
         self.database.execute("DELETE FROM pending WHERE id = ?", (id,))
 
     def read_evaluations(self, condition: str, *arguments: object, limit: int = -1) -> list[Row]:
-        query = f"SELECT * FROM evaluations WHERE {condition} ORDER BY number LIMIT {limit}"
-        rows = self.database.execute(query, arguments)
+        source = self.database.source("evaluations")
+        query = f"SELECT * FROM {source} WHERE {condition} ORDER BY number LIMIT {limit}"
+        found = self.database.execute(query, arguments)
+        with self.database.decoding():
+            return [self._row(*cells) for cells in found]
+
+    def read_newest(self) -> Row | None:
+        newest = self.read_evaluations("number = (SELECT max(number) FROM evaluations)")
+        return next(iter(newest), None)
+
+    def read_values(self) -> list[tuple[int, int | None, float | None]]:
+        """The number, id and value of every evaluation, which are quick to read."""
+        return self.database.execute("SELECT number, id, value FROM evaluations").fetchall()
+
+    def add_evaluation(self, row: Row) -> None:
+        # A program's error output may hold bytes that are no text, which SQLite refuses.
+        reason = row.reason and row.reason[:MAX_REASON].encode(errors="replace").decode()
+        cells = row.number, row.id, self._points.dumps(row.x, row.outside), row.value
+        told = values.dumps(row.constraints), row.phase and row.phase.value, reason
+        more = (values.dumps(each) if each else None for each in (row.objectives, row.unused))
+        query = "INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+        self.database.execute(query, (*cells, *told, *more, row.progress))
+
+    def drop_evaluations(self, numbers: list[int]) -> None:
+        self.database.executemany("DELETE FROM evaluations WHERE number = ?", zip(numbers))
+
+    def count_changes(self) -> int:
+        query = f"SELECT max(place) FROM {self.database.source('changes')}"
+        return self.database.execute(query).fetchone()[0] or 0
+
+    def read_changes(self) -> list[Change]:
+        query = f"SELECT kind, number, was FROM {self.database.source('changes')} ORDER BY place"
         with self.database.decoding():
             return [
-                Row(
-                    number,
-                    id,
-                    self._points.loads(params),
-                    math.nan if value is None else float(value),
-                    () if constraints == "[]" else tuple(map(float, values.loads(constraints))),
-                    phase and Phase(phase),
-                    reason,
-                )
-                for number, id, params, value, constraints, phase, reason in rows
+                Change(kind, number, values.loads_fields(was))
+                for kind, number, was in self.database.execute(query)
             ]
 
-    def add_evaluation(self, number: int, evaluation: Evaluation, reason: str | None) -> None:
-        id, x, value, constraints, phase = evaluation
-        # A program's error output may hold bytes that are no text, which SQLite refuses.
-        reason = reason and reason[:MAX_REASON].encode(errors="replace").decode()
-        params, limits = self._points.dumps(x), values.dumps(constraints)
-        row = number, id, params, value, limits, phase and phase.value, reason
-        self.database.execute("INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+    def add_changes(self, changes: list[Change]) -> None:
+        rows = [(kind, number, values.dumps_fields(was)) for kind, number, was in changes]
+        self.database.executemany("INSERT INTO changes VALUES (NULL, ?, ?, ?)", rows)
 
     def read_history(self) -> array[float]:
         """The improvements, packed as in `History`."""
@@ -133,22 +147,30 @@ class Tables:
         rows = ((n, fun, phase and phase.value, ok) for n, fun, phase, ok in History(packed))
         self.database.executemany("INSERT OR IGNORE INTO improvements VALUES (?, ?, ?, ?)", rows)
 
-    def read_elite(self) -> list[tuple[Array, Score]]:
-        rows = self.database.execute("SELECT params, value, violation FROM elite ORDER BY rank")
-        with self.database.decoding():
-            return [
-                (self._points.loads(params), (float(violation), self._sign * float(value)))
-                for params, value, violation in rows
-            ]
+    def write_history(self, packed: array[float]) -> None:
+        self.database.execute("DELETE FROM improvements")
+        self.add_history(packed)
 
     def write_elite(self, members: list[Solution]) -> None:
         decode = self.settings.space.box.decode
         rows = [
             (rank, self._points.dumps(decode(m.point)), self._sign * m.score[1], m.score[0])
             for rank, m in enumerate(members, 1)
-            if m.score < FAILED
         ]
         self._replace("elite", rows, 4)
+
+    def _row(self, number: int, id: int | None, params: str, value: Any, *rest: Any) -> Row:
+        constraints, phase, reason, objectives, unused, progress = rest
+        x, outside = self._points.loads(params)
+        row = Row(x, id, phase and Phase(phase), outside, number, reason=reason, progress=progress)
+        row.value = math.nan if value is None else float(value)
+        if constraints != "[]":
+            row.constraints = tuple(map(float, values.loads(constraints)))
+        if objectives or unused:
+            row.objectives, row.unused = (
+                values.loads(each or "[]") for each in (objectives, unused)
+            )
+        return row
 
     def _replace(self, table: str, rows: Iterable[tuple[Any, ...]], width: int) -> None:
         self.database.execute(f"DELETE FROM {table}")

@@ -11,7 +11,7 @@ import numpy as np
 from evopr_asktell import _checks as check
 from evopr_asktell._space.box import Array
 from evopr_asktell._space.space import Space
-from evopr_asktell._space.variables import Choice, Variable
+from evopr_asktell._space.variables import Choice, Integer, Variable
 
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
@@ -23,6 +23,25 @@ def dumps(value: Any) -> str:
 
 def loads(text: str) -> Any:
     return untagged(json.loads(text))
+
+
+def dumps_fields(fields: dict[str, Any]) -> str:
+    """A JSON object. A field that is a dict holds values by name, and is an object too."""
+    return _ENCODER.encode(
+        {
+            key: {k: tagged(v) for k, v in item.items()} if isinstance(item, dict) else tagged(item)
+            for key, item in fields.items()
+        }
+    )
+
+
+def loads_fields(text: str) -> dict[str, Any]:
+    return {
+        key: {k: untagged(v) for k, v in item.items()}
+        if key == "params" or (isinstance(item, dict) and "type" in item)
+        else untagged(item)
+        for key, item in json.loads(text).items()
+    }
 
 
 def tagged(value: Any) -> Any:
@@ -71,18 +90,28 @@ class Points:
             for name, variable in zip(space.names, space.variables, strict=True)
             if isinstance(variable, Choice)
         }
+        self._integers = [i for i, v in enumerate(space.variables) if isinstance(v, Integer)]
+        ranges = [
+            (0, math.inf) if isinstance(v, Choice) else (v.low, v.high) for v in space.variables
+        ]
+        self._low, self._high = np.array(ranges, dtype=float).T
 
-    def dumps(self, x: Array) -> str:
-        params = self._space.params(x)
-        for name in self._places:
+    def dumps(self, x: Array, outside: dict[str, Any] | None = None) -> str:
+        params = dict(outside or self._space.params(x))
+        for name in params if outside else self._places:
             params[name] = tagged(params[name])
         return _ENCODER.encode(params)
 
-    def loads(self, text: str) -> Array:
+    def loads(self, text: str) -> tuple[Array, dict[str, Any] | None]:
+        """As `Space.locate`, which is too slow for the many points that plainly lie inside."""
         params = json.loads(text)
-        for name, places in self._places.items():
-            params[name] = places[_ENCODER.encode(params[name])]
-        return np.array([params[name] for name in self._space.names], dtype=float)
+        places = {n: known.get(_ENCODER.encode(params[n])) for n, known in self._places.items()}
+        cells = list(map((params | places).__getitem__, self._space.names))
+        if set(map(type, cells)) <= {int, float} and all(cells[i] % 1 == 0 for i in self._integers):
+            x = np.array(cells, dtype=float)
+            if ((self._low <= x) & (x <= self._high)).all():
+                return x, None
+        return self._space.locate({name: untagged(value) for name, value in params.items()})
 
 
 def _places(name: str, variable: Choice) -> dict[str, int]:

@@ -11,7 +11,7 @@ import pytest
 
 from evopr_asktell import Choice, EvoPR, Integer, Real
 
-COMMANDS = ["init", "ask", "tell", "run", "status", "export", "plot"]
+COMMANDS = ["init", "ask", "tell", "forget", "change", "run", "status", "export", "plot"]
 POINT = ["speed=1.5", "rate=1e-3", "blades=4", "alloy=steel"]
 
 

@@ -56,3 +56,9 @@ def test_the_spreadsheet_example(evopr, examples):
     shell(tell)
     status = evopr.status("lab.evopr")
     assert (status["nfev"], status["nfail"], status["pending"]) == (3, 1, [2])
+
+
+def test_the_example_of_amending(evopr, examples):
+    shell("".join(blocks("record.md", "sh")))
+    assert [(told["id"], told["value"]) for told in evopr.evaluations("lab.evopr")] == [(0, 78)]
+    evopr("tell", "lab.evopr", "speed=4.4", "gap=0.002", "blades=5", "alloy=steel", 1)

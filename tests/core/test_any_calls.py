@@ -2,6 +2,8 @@
 
 import math
 import pickle
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,26 +21,37 @@ from hypothesis.stateful import (
 from evopr_asktell import Choice, EvoPR, Integer, Method, Real
 
 SHORT = {"simplex_evaluations": 6, "line_search_rounds": 1, "grid_reach": 2, "elite_size": 3}
-# Each space with the corners of its box.
+# Pairs of spaces, each with the corners of its box.
 SPACES = [
-    ([(-5, 5)], [-5], [5]),
-    ([(-0.1, 0.2), (3, 3), (1e-9, 1e9)], [-0.1, 3, 1e-9], [0.2, 3, 1e9]),
-    ({"k": Integer(1, 3), "c": Choice(["a", "b"])}, [1, 0], [3, 1]),
-    ({"r": Real(1e-5, 1, log=True), "s": Real(0, 1, step=0.1)}, [1e-5, 0], [1, 1]),
+    [([(-5, 5)], [-5], [5]), ([(0, 9)], [0], [9])],
+    [
+        ([(-0.1, 0.2), (3, 3), (1e-9, 1e9)], [-0.1, 3, 1e-9], [0.2, 3, 1e9]),
+        ([(-0.1, 0.1), (3, 4), (1e-9, 1e9)], [-0.1, 3, 1e-9], [0.1, 4, 1e9]),
+    ],
+    [
+        ({"k": Integer(1, 3), "c": Choice(["a", "b"])}, [1, 0], [3, 1]),
+        ({"k": Integer(2, 5), "c": Choice(["a", "b"])}, [2, 0], [5, 1]),
+    ],
+    [
+        ({"r": Real(1e-5, 1, log=True), "s": Real(0, 1, step=0.1)}, [1e-5, 0], [1, 1]),
+        ({"r": Real(0, 0.1), "s": Real(0, 2, step=0.25)}, [0, 0], [0.1, 2]),
+    ],
 ]
 values = st.none() | st.floats() | st.integers(-2, 2)
 constraints = st.none() | st.lists(st.floats(-1, 1), max_size=2)
 picks = st.integers(0, 1000)
 something_pending = precondition(lambda self: self.pending)
+something_told = precondition(lambda self: self.told)
 
 
 class Calls(RuleBasedStateMachine):
-    """Only `opt` is pickled, read and given bad calls. It must still ask what `twin` asks."""
+    """Only `opt` is stored, read and given bad calls. It must still ask what `twin` asks."""
 
     def __init__(self, method):
         super().__init__()
         self.method = method if method == "auto" else Method(method, **SHORT)
         self.pending, self.ids, self.told = {}, set(), []
+        self.folder = tempfile.TemporaryDirectory()
 
     @initialize(
         space=st.sampled_from(SPACES),
@@ -48,7 +61,8 @@ class Calls(RuleBasedStateMachine):
         seed=st.integers(0, 9),
     )
     def start(self, space, **options):
-        bounds, self.low, self.high = space
+        self.spaces = space
+        bounds, self.low, self.high = space[0]
         self.sign = -1 if options["maximize"] else 1
         self.both = [EvoPR(bounds, method=self.method, **options) for _ in range(2)]
 
@@ -60,9 +74,14 @@ class Calls(RuleBasedStateMachine):
         return self.pending.pop(list(self.pending)[pick % len(self.pending)])
 
     def note(self, x, value, constraints=None):
-        failed = value is None or not self.sign * value < math.inf
-        violation = sum(max(c, 0) for c in constraints or [])
-        self.told.append(None if failed else ((violation, self.sign * value), list(x)))
+        self.told.append((list(x), value, constraints or []))
+
+    def score(self, value, constraints):
+        if value is not None and self.sign * value < math.inf:
+            return sum(max(c, 0) for c in constraints), self.sign * value
+
+    def inside(self, x):
+        return all(low <= v <= high for low, v, high in zip(self.low, x, self.high, strict=True))
 
     @rule(count=st.none() | st.integers(0, 12))
     def ask(self, count):
@@ -109,6 +128,40 @@ class Calls(RuleBasedStateMachine):
         for opt in self.both:
             opt.abandon(candidate)
 
+    @something_told
+    @rule(pick=picks, value=values, constraints=constraints)
+    def correct(self, pick, value, constraints):
+        place = pick % len(self.told)
+        for opt in self.both:
+            opt.correct(self.opt.evaluations[place], value, constraints)
+        x, _, kept = self.told[place]
+        self.told[place] = x, value, kept if constraints is None else constraints
+
+    @something_told
+    @rule(pick=picks, best=st.booleans())
+    def forget(self, pick, best):
+        history = self.opt.result().history
+        place = history[-1].nfev - 1 if best and history else pick % len(self.told)
+        evaluation = self.opt.evaluations[place]
+        self.both[0].forget(evaluation)
+        self.both[1].forget(evaluation if evaluation.id is None else evaluation.id)
+        del self.told[place]
+
+    @rule(pick=picks)
+    def change_space(self, pick):
+        bounds, self.low, self.high = self.spaces[pick % 2]
+        for opt in self.both:
+            opt.change_space(bounds)
+
+    @rule()
+    def save_and_load(self):
+        path = Path(self.folder.name, "run")
+        self.opt.save(path)
+        self.both[0] = EvoPR.load(path)
+
+    def teardown(self):
+        self.folder.cleanup()
+
     @rule()
     def pickle_and_go_on(self):
         self.both[0] = pickle.loads(pickle.dumps(self.opt))
@@ -120,6 +173,10 @@ class Calls(RuleBasedStateMachine):
         calls = [
             lambda: opt.tell(settled, 0.0),
             lambda: opt.abandon(10**9),
+            lambda: opt.correct(min(waiting, default=-1), 0.0),
+            lambda: opt.correct(settled, "no"),
+            lambda: opt.forget(10**9),
+            lambda: opt.change_space([(0, 1)] * 9),
             lambda: opt.ask_many(-1),
             lambda: opt.add([*self.low, 0], -1e9),
             lambda: opt.add(self.low, -1e9, ["no"]),
@@ -134,17 +191,21 @@ class Calls(RuleBasedStateMachine):
 
     @invariant()
     def the_books_are_right(self):
-        result, succeeded = self.opt.result(), [told for told in self.told if told]
+        result, scores = self.opt.result(), [self.score(*told[1:]) for told in self.told]
         assert self.opt.pending == list(self.pending.values())
-        assert (result.nfev, result.nfail) == (len(self.told), self.told.count(None))
-        if not succeeded:
+        assert (result.nfev, result.nfail) == (len(self.told), scores.count(None))
+        assert [e.x.tolist() for e in result.evaluations] == [x for x, _, _ in self.told]
+        usable = [k for k, score in enumerate(scores) if score and self.inside(self.told[k][0])]
+        gains = [k for k in usable if all(scores[k] < scores[j] for j in usable if j < k)]
+        assert [(h.nfev, h.fun) for h in result.history] == [
+            (k + 1, self.told[k][1]) for k in gains
+        ]
+        if not gains:
             assert (result.x, result.success, self.opt.elite) == (None, False, [])
             return
-        (violation, loss), x = min(succeeded, key=lambda told: told[0])
-        assert (result.x.tolist(), result.fun) == (x, self.sign * loss)
-        assert result.success == (violation == 0)
-        assert result.history[-1].fun == result.fun
-        assert {e.fun for e in self.opt.elite} <= {self.sign * s[1] for s, _ in succeeded}
+        assert (result.x.tolist(), result.fun) == self.told[gains[-1]][:2]
+        assert result.success == (scores[gains[-1]][0] == 0)
+        assert {e.fun for e in self.opt.elite} <= {self.told[k][1] for k in usable}
 
 
 def test_any_sequence_of_calls(method):

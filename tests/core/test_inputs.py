@@ -47,9 +47,9 @@ class Labelled:
 
 
 def added(space, x):
-    opt = EvoPR(space, x0=x)
+    opt = EvoPR(space)
     opt.add(x, 0.0)
-    assert opt.ask().params == opt.result().params
+    assert EvoPR(space, x0=x).ask().params == opt.result().params
     return list(opt.result().params.values())
 
 

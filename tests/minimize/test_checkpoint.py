@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from evopr_asktell import Choice, EvoPR, RunFileError, minimize
+from evopr_asktell._optimizer import run_of
 from evopr_asktell._storage.run_file import RunFile
 
 BOX = [(-5, 4)] * 3
@@ -42,7 +43,7 @@ def test_a_broken_run_without_a_seed_equals_an_unbroken_one(path, vectorized):
 
     while (result := minimize(fragile, BOX, checkpoint=path, **options)).nfev < 150:
         assert len(calls) % 9 == 0
-    unbroken, seed = [], EvoPR.load(path)._settings.seed
+    unbroken, seed = [], run_of(EvoPR.load(path)).settings.seed
     expected = minimize(
         lambda x: unbroken.append(x.tolist()) or sphere(x), BOX, seed=seed, **options
     )
@@ -157,8 +158,8 @@ def test_reasons_are_stored_and_an_exception_keeps_the_rest(path):
 def test_another_process_may_answer_the_same_candidate(path):
     def f(x):
         with RunFile(path, write=True) as other:
-            if other.optimizer.nfev == 0:
-                other.tell(0, -1.0)
+            if other.run.record.nfev == 0:
+                other.tell(0, -1.0, ())
         return 5.0
 
     result = minimize(f, BOX, budget=3, checkpoint=path)

@@ -44,9 +44,9 @@ def credited(monkeypatch):
     """Each (params, value, constraints) that an optimizer accepts."""
     calls, tell, add = [], EvoPR.tell, EvoPR.add
 
-    def noted_tell(self, candidate, value, constraints=None):
-        tell(self, candidate, value, constraints)
-        calls.append((candidate.params, value, constraints))
+    def noted_tell(self, candidate, value, constraints=None, x=None):
+        tell(self, candidate, value, constraints, x=x)
+        calls.append((x or candidate.params, value, constraints))
 
     def noted_add(self, x, value, constraints=None):
         add(self, x, value, constraints)

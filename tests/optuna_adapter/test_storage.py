@@ -6,6 +6,7 @@ import pickle
 import warnings
 from pathlib import Path
 
+import numpy as np
 import optuna
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution
@@ -203,3 +204,17 @@ def test_version_1_of_the_pickle_is_still_read():
     study = optuna.create_study(sampler=sampler)
     study.optimize(sphere, n_trials=20)
     assert points(study) == points(run(sphere, 20, seed=7, budget=50, workers=2, method="paper"))
+
+
+def test_a_sampler_that_rounds_otherwise_follows_the_stored_trials(monkeypatch):
+    def valley(trial):
+        x, y, z = (trial.suggest_float(name, -2, 3) for name in "xyz")
+        return 100 * (y - x * x) ** 2 + 100 * (z - y * y) ** 2 + (1 - x) ** 2 + (1 - y) ** 2
+
+    study, solve = optuna.create_study(), np.linalg.solve
+    for turn in range(8):
+        monkeypatch.setattr(np.linalg, "solve", lambda a, b, k=turn: solve(a, b) * (1 + k * 2e-16))
+        study.sampler = EvoPRSampler(seed=0)
+        study.optimize(valley, n_trials=10)
+    assert not any("fork" in trial.system_attrs["evopr"] for trial in study.trials)
+    assert points(study) != points(run(valley, 80))

@@ -39,7 +39,7 @@ FAULTS = {
     "text": (lambda p: p.write_text("id,value\n" * 50), "not an EvoPR run file"),
     "pickle": (lambda p: p.write_bytes(pickle.dumps(EvoPR(BOX))), "not an EvoPR run file"),
     "database": (other_database, "not an EvoPR run file"),
-    "newer": (lambda p: edit(p, "PRAGMA user_version = 2"), "format 2.*upgrade"),
+    "newer": (lambda p: edit(p, "PRAGMA user_version = 3"), "format 3.*upgrade"),
     "no table": (lambda p: edit(p, "DROP TABLE pending"), "damaged"),
     "settings": (lambda p: edit(p, "UPDATE settings SET value = '['"), "damaged"),
     "huge": (lambda p: edit(p, "INSERT INTO settings VALUES ('a', zeroblob(2e7))"), "limit"),

@@ -8,7 +8,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from evopr_asktell import Choice, EvoPR, Integer, Real, RunFileError, _ledger
+from evopr_asktell import Choice, EvoPR, Integer, Real, RunFileError
+from evopr_asktell._optimizer import run_of
+from evopr_asktell._run import record
 
 BOX = [(-5, 4)] * 4
 MIXED = {
@@ -78,7 +80,7 @@ def test_the_tables_are_as_documented(path):
     assert query(path, "SELECT number, value, feasible FROM improvements")[-1] == (3, 1.5, 1)
     settings = dict(query(path, "SELECT name, value FROM settings"))
     assert (settings["budget"], settings["seed"], settings["maximize"]) == ("9", "3", "true")
-    assert query(path, "PRAGMA user_version") == [(1,)]
+    assert query(path, "PRAGMA user_version") == [(2,)]
 
 
 def test_choices_come_back_with_their_types(path):
@@ -89,7 +91,7 @@ def test_choices_come_back_with_their_types(path):
     opt.save(path)
     loaded = EvoPR.load(path)
     assert loaded.done
-    assert repr(loaded._settings.space.variables[0].choices) == repr(tuple(choices))
+    assert repr(run_of(loaded).settings.space.variables[0].choices) == repr(tuple(choices))
 
 
 @pytest.mark.parametrize("choice", [len, b"x", (1, {2}), enum.IntEnum("Level", "LOW").LOW])
@@ -126,7 +128,7 @@ def test_an_empty_file_is_a_free_name(path):
 class TestBeyondTheMemoryForEvaluations:
     @pytest.fixture(autouse=True)
     def _room_for_twenty(self, monkeypatch):
-        monkeypatch.setattr(_ledger, "LOG_BYTES", 20 * (_ledger._ROW_BYTES + 8 * len(BOX)))
+        monkeypatch.setattr(record, "LOG_BYTES", 20 * (record.ROW_BYTES + 8 * len(BOX) + 32))
 
     def test_save_warns_and_keeps_the_best(self, path):
         opt = EvoPR(BOX, seed=0)

@@ -1,5 +1,6 @@
 """One file and several processes, some of which are killed."""
 
+import math
 import os
 import random
 import signal
@@ -9,9 +10,11 @@ import sys
 import time
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from evopr_asktell import EvoPR, Integer, minimize
+from evopr_asktell._run.evaluations import Row
 from evopr_asktell._storage import journal
 from evopr_asktell._storage.run_file import RunFile
 
@@ -29,21 +32,32 @@ def test_handles_that_take_turns_equal_one_optimizer(tmp_path, monkeypatch, seco
     monkeypatch.setattr(journal, "_SECONDS_PER_SNAPSHOT", seconds)
     path, rng, opt = tmp_path / "run", random.Random(0), EvoPR(SPACE, seed=0, budget=100)
     opt.save(path)
-    with RunFile(path, write=True) as one, RunFile(path, write=True) as other:
+    with RunFile(path, write=True, memory=1e9) as one, RunFile(path, write=True) as other:
         for turn in range(30):
             run = rng.choice([one, other])
             with run.transaction():
                 assert [run.ask() for _ in range(5)] == opt.ask_many(5)
                 lost, *answered = rng.sample(opt.pending, 4)
+                run.add(Row(np.array([turn / 10, 0, 1]), value=float(turn)))
+                opt.add([turn / 10, 0, 1], turn)
                 for target in run, opt:
-                    target.abandon(lost)
-                    target.add([turn / 10, 0, 1], turn)
-                    for candidate in answered:
-                        target.tell(candidate, candidate.x @ candidate.x, [candidate.x[0]])
+                    target.abandon(lost.id)
+                    for c in answered:
+                        target.tell(c.id, float(c.x @ c.x), (float(c.x[0]),))
+                if turn % 9 == 4:
+                    wrong, bad = (run.evaluation(candidate.id) for candidate in answered[:2])
+                    run.amend([(wrong, wrong.corrected(-turn, None)), (bad, None)])
+                    opt.correct(wrong.id, -turn)
+                    opt.forget(bad.id)
+                if turn == 17:
+                    run.change_space(run.run.settings.moved_to(SPACE | {"b": (-1, 9)}))
+                    opt.change_space(SPACE | {"b": (-1, 9)})
                 if turn % 7 == 0:
                     opt.budget += 50
                     run.set_budget(opt.budget)
-        assert one.result().history == other.result().history == opt.result().history
+        with one.transaction():
+            assert one.run.result().history == opt.result().history
+            assert one.run.result().evaluations == opt.evaluations
     assert EvoPR.load(path).ask_many(20) == opt.ask_many(20)
 
 
@@ -54,13 +68,13 @@ def test_a_transaction_is_applied_whole_or_not_at_all(tmp_path):
 
         def tell_twice():
             with run.transaction():
-                run.tell(first, 1.0)
-                run.tell(first, 2.0)
+                run.tell(first.id, 1.0, ())
+                run.tell(first.id, 2.0, ())
 
-        with pytest.raises(ValueError, match="already has a value"):
+        with pytest.raises(KeyError):
             tell_twice()
         assert run.evaluation(first.id) is None
-        run.tell(first, None, reason="no \udcff licence")
+        run.tell(first.id, math.nan, (), "no \udcff licence")
     EvoPR.load(tmp_path / "run").save(tmp_path / "copy")
     with RunFile(tmp_path / "copy") as copy:
         assert [row.reason for row in copy.evaluations()] == ["no ? licence"]
@@ -74,7 +88,7 @@ for _ in range(10):
     with RunFile(sys.argv[1], write=True) as run:
         id = run.ask().id
     with RunFile(sys.argv[1], write=True) as run:
-        run.tell(id, id / 2)
+        run.tell(id, id / 2, ())
     print(id)
 """
 
@@ -145,3 +159,23 @@ def test_fifty_kills_lose_nothing_and_change_nothing(tmp_path):
             checkpoint=file,
         )
     assert evaluations(path) == evaluations(tmp_path / "unbroken")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_reader_that_rounds_otherwise_follows_the_stored_points(tmp_path, monkeypatch):
+    monkeypatch.setattr(journal, "_SECONDS_PER_SNAPSHOT", 99)
+    solve = np.linalg.solve
+
+    def valley(x):
+        return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
+
+    def run(path, error):
+        for turn in range(1, 16):
+            factor = 1 + turn * error
+            monkeypatch.setattr(np.linalg, "solve", lambda a, b, k=factor: solve(a, b) * k)
+            result = minimize(valley, [(-2, 3)] * 3, budget=10 * turn, seed=0, checkpoint=path)
+        return result
+
+    mixed, alike = run(tmp_path / "mixed", 2e-16), run(tmp_path / "alike", 0)
+    assert mixed.evaluations != alike.evaluations
+    assert mixed.fun < 10 * alike.fun + 1e-9

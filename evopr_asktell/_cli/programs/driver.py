@@ -17,9 +17,7 @@ from evopr_asktell import _checks as check
 from evopr_asktell._cli.console import counted, say
 from evopr_asktell._cli.programs.program import Exit, Programs
 from evopr_asktell._cli.programs.template import Template
-from evopr_asktell._ledger import score_of
-from evopr_asktell._results import Candidate
-from evopr_asktell._searches.base import FAILED
+from evopr_asktell._run.results import Candidate
 from evopr_asktell._storage.holder import Holder
 from evopr_asktell._storage.run_file import RunFile
 
@@ -42,7 +40,7 @@ class Outcome:
 
 @dataclass
 class Driver:
-    run: RunFile
+    file: RunFile
     holder: Holder
     template: Template
     workers: int
@@ -79,7 +77,7 @@ class Driver:
     def _exchange(self, outcomes: list[Outcome]) -> list[Candidate]:
         """Records outcomes and takes new work, in one commit."""
         try:
-            with self.run.transaction():
+            with self.file.transaction():
                 lines = [self._record(outcome) for outcome in outcomes]
                 candidates = [] if self.signal or self.broken else self._claim()
         except OSError:
@@ -95,14 +93,14 @@ class Driver:
 
     def _record(self, outcome: Outcome) -> str:
         """Gives the line of progress, which must wait until the value is on disk."""
-        run, candidate = self.run, outcome.candidate
+        run, candidate = self.file.run, outcome.candidate
         self._running -= 1
         self.holder.answer(candidate, outcome.value, outcome.constraints, outcome.reason)
         self.failures = [*self.failures, outcome] if outcome.reason else []
         self._succeeded |= not outcome.reason
 
-        best, elapsed = run.optimizer.result(), round(time.monotonic() - self._started)
-        share = f"{best.nfev}/{run.optimizer.budget}" if run.optimizer.budget else best.nfev
+        best, elapsed = run.result(), round(time.monotonic() - self._started)
+        share = f"{best.nfev}/{run.settings.budget}" if run.settings.budget else best.nfev
         lead = "none" if best.x is None else f"{best.fun:.6g}{' (infeasible)' * (not best.success)}"
         got = f"failed: {outcome.reason}" if outcome.reason else f"{outcome.value:.6g}"
         return (
@@ -132,7 +130,7 @@ class Driver:
         if reason is None:
             try:
                 value, *constraints = _numbers(_last_line(exit.output), self.constraints)
-                if score_of(value, (), self.run.settings.maximize) == FAILED:
+                if not (-value if self.file.run.settings.maximize else value) < math.inf:
                     reason = f"the program printed {value}"
             except ValueError as error:
                 reason = str(error)

@@ -12,7 +12,7 @@ import numpy as np
 
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.sheets.cells import as_text
-from evopr_asktell._results import Candidate
+from evopr_asktell._run.results import Candidate
 
 
 class Template:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.sheets import cells
 from evopr_asktell._cli.sheets.cells import Number, Spellings, as_text
+from evopr_asktell._run.evaluations import Row
 from evopr_asktell._space.box import Array
 from evopr_asktell._space.space import Space
 from evopr_asktell._space.variables import Choice
@@ -47,10 +48,11 @@ class PointReader:
             numbers.append(number)
         return self._space.point("point", params), numbers
 
-    def check(self, row: Sequence[str], id: int, x: Array) -> None:
-        """Refuses cells that show another point than `x`, as a sheet of another run does."""
-        for (name, variable), cell, exact in zip(self._variables, row, x.tolist(), strict=True):
-            if not cell.strip():
+    def check(self, row: Sequence[str], point: Row) -> None:
+        """Refuses cells that show another point, as a sheet of another run does."""
+        x, id = point.x.tolist(), point.id
+        for (name, variable), cell, exact in zip(self._variables, row, x, strict=True):
+            if not cell.strip() or math.isnan(exact):  # the space may have lost a choice since
                 continue
             asked = variable.choices[int(exact)] if isinstance(variable, Choice) else exact
             if isinstance(variable, Choice) and (found := self._choices(name, variable, cell)):
@@ -62,8 +64,8 @@ class PointReader:
             if not fits:
                 raise ValueError(
                     f"{name} is {check.show(cell)}, but candidate {id} has "
-                    f"{check.show(self._space.params(x)[name])}. Is this the sheet of another run, "
-                    "or was one column sorted alone? If the row's point is the one that was "
+                    f"{check.show(point.params(self._space)[name])}. Is this the sheet of another "
+                    "run, or was one column sorted alone? If the row's point is the one that was "
                     "evaluated, clear its id."
                 )
 

@@ -13,16 +13,23 @@ from evopr_asktell._cli.sheets import cells
 from evopr_asktell._cli.sheets.cells import Number
 from evopr_asktell._cli.sheets.points import PointReader
 from evopr_asktell._cli.sheets.table import Row, Table
+from evopr_asktell._run.evaluations import Row as Evaluation
+from evopr_asktell._run.record import Amendment
 from evopr_asktell._space.variables import Choice
-from evopr_asktell._storage import RunFileError, tables
+from evopr_asktell._storage import RunFileError
 from evopr_asktell._storage.run_file import RunFile
 
 
-def apply(run: RunFile, path: str, table: Table, decimal: str | None) -> Counter[str]:
-    """Records the rows, and counts how many were "told", "added", "known" and "empty"."""
-    counts: Counter[str] = Counter()
-    with run.transaction():
-        recorder = _Recorder(run, table, decimal)
+def apply(
+    file: RunFile, path: str, table: Table, decimal: str | None, correct: bool
+) -> Counter[str]:
+    """Records the rows, and counts how many were "told", "added", "corrected", "known" and "empty".
+
+    "repeated" counts those of the added whose point had another value.
+    """
+    with file.transaction():
+        recorder = _Recorder(file, table, decimal, correct)
+        counts: Counter[str] = Counter()
         for row in table.rows:
             try:
                 counts[recorder.record(row)] += 1
@@ -32,16 +39,20 @@ def apply(run: RunFile, path: str, table: Table, decimal: str | None) -> Counter
                 raise ValueError(
                     f"{path}, line {row.line}: {error} Nothing was recorded."
                 ) from None
+        counts.update(recorder.finish())
     return counts
 
 
 class _Recorder:
-    def __init__(self, run: RunFile, table: Table, decimal: str | None) -> None:
-        space = run.settings.space
-        self._run, self._decimal = run, decimal
-        self._pending = {candidate.id: candidate.x for candidate in run.optimizer.pending}
+    def __init__(self, file: RunFile, table: Table, decimal: str | None, correct: bool) -> None:
+        space = file.run.settings.space
+        self._file, self._decimal, self._correct = file, decimal, correct
         without_id = any(row.value and not row.id for row in table.rows)
-        self._added = _Added(run.evaluations(added_only=True) if without_id else ())
+        self._added = _Added(file.evaluations(added_only=True) if without_id else ())
+        # Which earlier point one of these replaces is clear only when every row has been seen.
+        self._new: list[Evaluation] = []
+        self._seen: dict[int, list[Number]] = {}  # by id
+        self._amendments: dict[int, Amendment] = {}
 
         # The numeric columns by name, with None for the value and its constraints.
         columns: dict[str | None, list[str]] = {
@@ -63,43 +74,72 @@ class _Recorder:
         ]
         outcome = [self._number("value", row.value)]
         outcome += [self._number("a constraint", cell or "nan") for cell in given]
-        value, *constraints = (number.value for number in outcome)
+        value, constraints = outcome[0].value, tuple(number.value for number in outcome[1:])
 
+        file, told = self._file, None
+        if self._correct and id is not None:
+            first = self._seen.setdefault(id, outcome)
+            if not _repeats(outcome, [number.value for number in first]):
+                raise ValueError(f"candidate {id} has another value in an earlier row: keep one.")
         if id is None:
             x, coordinates = self._points.read(row.params)
             if self._added.take(outcome, coordinates):
                 return "known"
-        elif id in self._pending:
-            self._points.check(row.params, id, self._pending.pop(id))
-        else:
-            self._check_told(id, row, outcome)
+        elif id in file.run.record.pending:
+            self._points.check(row.params, file.run.record.pending[id])
+        elif (told := self._differing(id, row, outcome)) is None:
             return "known"
 
         if math.isfinite(value) and "" in row.constraints:
             raise ValueError(
                 "a constraint is empty. Fill in each one, with at most 0 where it is satisfied."
             )
+        reason = row.reason or None
         if id is None:
-            params = self._run.settings.space.params(x)
-            self._run.add(params, value, constraints, reason=row.reason or None)
-            return "added"
-        self._run.tell(id, value, constraints, reason=row.reason or None)
-        return "told"
+            self._new.append(Evaluation(x, value=value, constraints=constraints, reason=reason))
+            return "new"
+        if told is None:
+            file.tell(id, value, constraints, reason)
+            return "told"
+        new = told.corrected(value, constraints if row.constraints else None, reason)
+        self._amendments[told.number] = told, new
+        return "corrected"
 
-    def _check_told(self, id: int, row: Row, outcome: list[Number]) -> None:
-        if (told := self._run.evaluation(id)) is None:
+    def finish(self) -> list[str]:
+        """Adds the new points and makes the corrections. Gives what became of each new point."""
+        fates, unmatched = [], self._added.unmatched()
+        for new in self._new:
+            earlier = unmatched.get(new.x.tobytes())
+            if earlier and self._correct:
+                old = earlier.pop(0)
+                corrected = old.corrected(new.value, new.constraints or None, new.reason)
+                self._amendments[old.number] = old, corrected
+                fates.append("corrected")
+            else:
+                self._file.add(new)
+                fates += ["added", "repeated"] if earlier else ["added"]
+        if self._amendments:
+            self._file.amend(list(self._amendments.values()))
+        return fates
+
+    def _differing(self, id: int, row: Row, outcome: list[Number]) -> Evaluation | None:
+        """The evaluation that a row corrects, or None if the row only repeats it."""
+        if (told := self._file.evaluation(id)) is None:
             raise ValueError(
-                f"candidate {id} was never asked in this run, or was abandoned. "
-                "To add the row as a point evaluated elsewhere, clear its id."
+                f"candidate {id} was never asked in this run, or was abandoned or forgotten. "
+                "Delete the row or, to add it as a point evaluated elsewhere, clear its id."
             )
-        self._points.check(row.params, id, told.x)
+        self._points.check(row.params, told)
         constraints = told.constraints if row.constraints else ()
-        if not _repeats(outcome, (told.value, *constraints)):
+        if _repeats(outcome, (told.value, *constraints)):
+            return None
+        if not self._correct:
             also = f" and the constraints {check.show(list(constraints))}" * bool(row.constraints)
             raise ValueError(
                 f"candidate {id} already has the value {told.value}{also}, and this row differs. "
-                "To add it as a second evaluation, clear its id."
+                "To replace it, add --correct. To add a second evaluation, clear its id."
             )
+        return told
 
     def _number(self, name: str, cell: str, column: str | None = None) -> Number:
         if self._decimal:
@@ -125,8 +165,15 @@ class _DecimalMarks:
 class _Added:
     """The points added before. Each answers for one row, so a repeated experiment still counts."""
 
-    def __init__(self, rows: Iterable[tables.Row]) -> None:
+    def __init__(self, rows: Iterable[Evaluation]) -> None:
         self._rows = sorted((_key(row.value), row.x.tolist(), row.number, row) for row in rows)
+
+    def unmatched(self) -> dict[bytes, list[Evaluation]]:
+        """Those that no row has answered for, by their point and oldest first."""
+        found: dict[bytes, list[Evaluation]] = {}
+        for row in sorted((entry[-1] for entry in self._rows), key=lambda row: row.number):
+            found.setdefault(row.x.tobytes(), []).append(row)
+        return found
 
     def take(self, outcome: list[Number], coordinates: list[Number]) -> bool:
         value, rows = outcome[0], self._rows

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evopr_asktell._searches.base import Score
+from evopr_asktell._searches.base import Constrained, Score
 from evopr_asktell._searches.default.improver import LARGEST_HEIGHT
+from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
 
 _CAPACITY = 320
@@ -17,16 +18,31 @@ _CAPACITY = 320
 class Archive:
     points: Array
     scores: Array
+    constraints: Array  # a column for each; NaN where an evaluation did not give it
     count: int = 0
 
     @classmethod
     def empty(cls, n: int) -> Archive:
-        return cls(np.zeros((_CAPACITY, n)), np.full((_CAPACITY, 2), np.inf))
+        return cls(
+            np.zeros((_CAPACITY, n)), np.full((_CAPACITY, 2), np.inf), np.empty((_CAPACITY, 0))
+        )
 
     def add(self, point: Array, score: Score) -> None:
         row = self.count % _CAPACITY
         self.points[row], self.scores[row] = point, score
         self.count += 1
+        given = score.constraints if isinstance(score, Constrained) else ()
+        if (more := len(given) - self.constraints.shape[1]) > 0:
+            self.constraints = np.hstack([self.constraints, np.full((_CAPACITY, more), np.nan)])
+        if self.constraints.size:
+            self.constraints[row] = given + (np.nan,) * -more
+
+    def recover(self, trail: Trail, places: list[int]) -> None:
+        """Takes the newest of these places in a trail, but the best ones first."""
+        best = set(sorted(places, key=trail.scores.__getitem__)[: _CAPACITY // 3])
+        newest = [place for place in places if place not in best][len(best) - _CAPACITY :]
+        for place in [*newest, *sorted(best)]:
+            self.add(trail.points[place], trail.scores[place])
 
     def around(self, reference: Score) -> tuple[Array, Array]:
         """The points that have a finite `height` above `reference`, and those heights."""

@@ -25,6 +25,7 @@ class BlockRelinking(Improver):
     """
 
     phase = Phase.RELINKING
+    leeway = 1.0
 
     members: Array
     scores: list[Score] = field(default_factory=list)

@@ -35,6 +35,9 @@ class Coordinate(Improver):
         n = len(best.point)
         return cls(best, [step] * n, [0] * n, best, best)
 
+    def recover(self, step: float) -> None:
+        self.steps = [min(max(step, _FINEST_STEP), own) for own in self.steps]
+
     def propose(self, context: Context) -> Batch | None:
         if self.moves:
             return self._path()

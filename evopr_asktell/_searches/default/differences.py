@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from itertools import accumulate, compress
+from operator import eq
+from typing import NamedTuple
+
 import numpy as np
 
 from evopr_asktell._models.bfgs import InverseHessian
 from evopr_asktell._searches.base import Probes
-from evopr_asktell._space.box import Array, Box
+from evopr_asktell._searches.trail import Trail
+from evopr_asktell._space.box import Array, Box, Mask
 
 _LEAST_STEP = 2000  # in units of what floating point can resolve
+_LONGEST_STEP = 3e-4  # of those that are recognised in a trail
+_LOOK_BACK = 30
 
 
 def axis_probes(point: Array, axes: list[int], step: float, central: bool, box: Box) -> Probes:
@@ -48,5 +55,53 @@ def principal_gradient(point: Array, probes: Array, rises: Array) -> Array:
     return _finite(np.asarray(np.linalg.solve(probes - point, _finite(rises))))
 
 
+def stencil_gradient(steps: Array, rises: Array) -> Array:
+    """From steps at right angles, in time n * n. A second pass makes up for their rounding."""
+    weights, rises = 1 / np.einsum("ij,ij->i", steps, steps), _finite(rises)
+    gradient = (rises * weights) @ steps
+    return _finite(gradient + ((rises - steps @ gradient) * weights) @ steps)
+
+
 def _finite(values: Array) -> Array:
     return np.where(np.isfinite(values), values, 0.0)
+
+
+class Stencil(NamedTuple):
+    """Finite differences in a trail, by the places of their points."""
+
+    base: int
+    probes: list[int]
+
+
+def stencils(trail: Trail) -> list[Stencil]:
+    """The runs of tiny steps from one point, all at right angles to each other.
+
+    That point is the last run's, or one of the few since.
+    """
+    found, points = list[Stencil](), trail.points
+    close = np.linalg.norm(np.diff(points, axis=0), axis=1) < 2 * _LONGEST_STEP
+    row = 1
+    while row + 1 < len(trail):
+        since = found[-1].probes[-1] + 1 if found else 0
+        bases = [*(last.base for last in found[-1:]), *range(max(row - _LOOK_BACK, since), row)]
+        if close[row] and (fits := _square(*points[row : row + 2, None] - points[bases])).any():
+            base = min(compress(bases, fits), key=trail.scores.__getitem__)
+            steps = points[row : row + points.shape[1]] - points[base]
+            fits = _square(steps[1:], steps[:-1]) & _square(steps[1:], steps[:1])
+            count = 1 + int(np.argmin([*fits, False]))
+            found.append(Stencil(base, list(range(row, row + count))))
+            row += count - 1
+        row += 1
+    return found
+
+
+def downhill(trail: Trail, found: list[Stencil]) -> list[Stencil]:
+    """Those that were taken no higher than any before them, and so not in some other valley."""
+    scores = [trail.scores[stencil.base] for stencil in found]
+    return list(compress(found, map(eq, scores, accumulate(scores, min))))
+
+
+def _square(u: Array, v: Array) -> Mask:
+    """For each pair of rows, whether both are tiny and they are at right angles."""
+    uu, vv, uv = ((a * b).sum(axis=1) for a, b in ((u, u), (v, v), (u, v)))
+    return np.asarray((np.maximum(uu, vv) < _LONGEST_STEP**2) & (uv * uv < 1e-6 * uu * vv))

@@ -30,6 +30,8 @@ class Improver(Search):
 class Sampler(Improver):
     """An improver that has a use for more points while its batch is out."""
 
+    leeway = 1.0
+
     def extra(self, context: Context) -> Array:
         raise NotImplementedError
 

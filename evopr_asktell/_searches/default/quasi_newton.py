@@ -11,10 +11,13 @@ import numpy as np
 from evopr_asktell._models.bfgs import InverseHessian
 from evopr_asktell._searches.base import Batch, Context, Probes, Score, Solution
 from evopr_asktell._searches.default.differences import (
+    Stencil,
     axis_gradient,
     axis_probes,
+    downhill,
     principal_gradient,
     principal_probes,
+    stencil_gradient,
 )
 from evopr_asktell._searches.default.improver import (
     Improver,
@@ -25,7 +28,8 @@ from evopr_asktell._searches.default.improver import (
     rounding,
     vertex,
 )
-from evopr_asktell._space.box import Array, clip
+from evopr_asktell._searches.trail import Trail
+from evopr_asktell._space.box import Array, Box, clip
 
 _SPACINGS = (1e-7, 1e-4)  # at which it may prove smooth; the second suits single precision
 _ITERATIONS_PER_TURN = 4
@@ -46,6 +50,8 @@ class QuasiNewton(Improver):
     Differences are forward until they stop leading anywhere, and central after that. A line
     search costs little beside a gradient, so it is carried to a parabola's minimum.
     """
+
+    leeway = 1e-3  # principal axes are arbitrary where curvatures are equal
 
     move: str = "check"  # then "gradient" and "line" in turn
     spacing: int = 0  # the place in _SPACINGS
@@ -99,6 +105,50 @@ class QuasiNewton(Improver):
             else:
                 self.keep_best(batch, scores)
                 self._search_line(scores)
+
+    def recover(self, trail: Trail, found: list[Stencil], box: Box) -> bool:
+        """Learns from the gradients in a trail as if it had taken them itself.
+
+        Says whether the trail ends in a descent of this kind that is going well.
+        """
+        start, self.axes = self.best, np.flatnonzero(box.levels == 0).tolist()
+        n, found = len(self.axes), downhill(trail, found)
+        if not (whole := [stencil for stencil in found if len(stencil.probes) == n]):
+            return False
+        for base, probes in whole[-_MOST_UPDATES:]:
+            steps = trail.points[probes] - trail.points[base]
+            rises = heights([trail.scores[place] for place in probes], trail.scores[base])
+            with np.errstate(all="ignore"):
+                gradient = stencil_gradient(steps, rises)
+                self.unit = self.unit or _norm(gradient)
+                if self._arrive(trail[base], 10 * float(np.abs(steps).max())):
+                    self._aim(gradient / self.unit, np.zeros(n))
+                    self.inverse = self.inverse if self.move == "line" else None
+        if found[-1] is not whole[-1]:  # a gradient was cut short
+            self.move = "gradient"
+            self._arrive(trail[found[-1].base], 0.0)
+        for place in range(whole[-1].probes[-1] + 1, len(trail)):
+            if self.move == "line" and self.origin is not None:
+                moved = _norm(trail.points[place] - self.origin.point)
+                self.lengths = [moved / _norm(self.direction)]
+                self.observe([trail[place].point], [trail.scores[place]])
+        self.central = self.stalled = False
+        lately = len(trail) - found[-1].probes[-1] < 2 * n + 10
+        if lately and not self.setbacks and _norm(self.best.point - start.point) < 1e-3:
+            return True
+        self.move, self.best = "gradient", start
+        return False
+
+    def _arrive(self, end: Solution, least: float) -> bool:
+        """Takes it that the last line ended there. If that is hardly a move, it was a setback."""
+        self.best = end
+        if self.origin is None:
+            return True
+        if (moved := _norm(end.point - self.origin.point)) <= least + 1e-300:
+            self.setbacks += 1
+            return False
+        self.length, self.setbacks = moved / _norm(self.direction), 0
+        return True
 
     def _check(self, context: Context) -> Batch | None:
         continuous = context.box.levels == 0
@@ -220,3 +270,7 @@ class QuasiNewton(Improver):
             self.inverse = None
         self.setbacks += 1
         self.central, self.stalled = True, self.setbacks > 2
+
+
+def _norm(vector: Array) -> float:
+    return math.sqrt(vector @ vector) + 1e-300

@@ -22,6 +22,7 @@ from evopr_asktell._searches.default.improver import (
     rounding,
     vertex,
 )
+from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
 
 _FIRST_STEP = 0.2
@@ -29,6 +30,7 @@ _TOLERANCE = 1e-4  # moves add up if they do so to this share of their heights
 _ONE_VALLEY = 20  # if no line shows a second valley in this many places, none has one
 _PATIENCE = 100  # places beyond twice the number at which the best valley was found
 _MOST_PLACES = 400
+_SAME = 1e-15  # what the way to the user's coordinates and back may move a place by
 _FINEST_GAP = 1e-3  # that is worth exploring
 _WIDEST_PLATEAU = 0.06  # equal values closer than this are taken for one step of a stair
 
@@ -58,6 +60,18 @@ class Line:
         if place not in self.places[index : index + 1]:
             self.places.insert(index, place)
             self.heights.insert(index, rise)
+
+    def height(self, place: float) -> float | None:
+        """That of a place which is known but for rounding."""
+        index = bisect_left(self.places, place - _SAME)
+        known = index < len(self.places) and self.places[index] <= place + _SAME
+        return self.heights[index] if known else None
+
+    def adopt(self, place: float, rise: float) -> None:
+        """Records a place that an earlier search tried."""
+        self.record(place, rise)
+        self.tries += 1
+        self.planned = [other for other in self.planned if abs(other - place) > _SAME]
 
     def next_places(self, count: int, grain: float, noise: float, thorough: bool) -> list[float]:
         """Up to `count` places. Those less than `grain` apart are one and the same."""
@@ -95,12 +109,18 @@ class Line:
         still_falling = at in (0, last) and grain < 2 * min(best, 1 - best) * 0.99
         return [float(at > 0)] if still_falling else []
 
+    def look_for_hills(self, noise: float) -> None:
+        if not self.hilly:
+            y, at = np.minimum(self.heights, LARGEST_HEIGHT), bisect_left(self.places, self.best)
+            rises = y[1:] - y[:-1]
+            blur = 10 * noise + 1e-9 * y.max()  # early heights were differences of large values
+            self.hilly = bool((rises[:at] > blur).any() or (rises[at:] < -blur).any())
+
     def _explore(self, count: int, grain: float, noise: float) -> list[float]:
         """Places where another valley may be, the most promising last."""
         x, y = np.array(self.places), np.minimum(self.heights, LARGEST_HEIGHT)
-        at, rises, gaps = bisect_left(self.places, self.best), y[1:] - y[:-1], x[1:] - x[:-1]
-        blur = 10 * noise + 1e-9 * y.max()  # early heights were differences of large values
-        self.hilly = self.hilly or bool((rises[:at] > blur).any() or (rises[at:] < -blur).any())
+        rises, gaps = y[1:] - y[:-1], x[1:] - x[:-1]
+        self.look_for_hills(noise)
         y /= y.max() + 1e-300
         # The least curvature that dips a little below the best within a gap is 1 / ease^2.
         depth = np.sqrt(y + 0.02 * sorted(y.tolist())[len(y) // 2] + 1e-300)
@@ -132,6 +152,17 @@ def _deeper_valley(x: Array, y: Array, gaps: Array, least_step: float) -> list[f
     return [float((x[left + 1] + step)[bottom.argmin()])]
 
 
+def _first_probe(trail: Trail) -> tuple[int, int]:
+    """The first point that differs on one axis alone from the best before it, and that one."""
+    best = 0
+    for row in range(1, len(trail)):
+        gaps = np.abs(trail.points[row] - trail.points[best])
+        if np.count_nonzero(gaps > _SAME) == 1 and gaps.max() > _FINEST_GAP:
+            return row, best
+        best = row if trail.scores[row] < trail.scores[best] else best
+    return len(trail), best
+
+
 @dataclass(eq=False)
 class Separable(Improver):
     """Probes every line, then makes all the good moves together and checks that they add up.
@@ -157,8 +188,10 @@ class Separable(Improver):
         thorough = any(line.hilly for line in self.lines)
         if self.combined:
             probes.axes, probes.positions = [0], [float(self.base[0])]
-        for axis, grain in enumerate(box.grain(self.base).tolist()):
-            for place in self.lines[axis].next_places(count, grain, noise, thorough):
+        grains = box.grain(self.base).tolist()
+        # The least known first, in case the pass is cut short.
+        for axis in sorted(range(context.n), key=lambda axis: self.lines[axis].tries):
+            for place in self.lines[axis].next_places(count, grains[axis], noise, thorough):
                 probes.axes.append(axis)
                 probes.positions.append(place)
         if box.discrete.size:
@@ -193,6 +226,43 @@ class Separable(Improver):
         self.slack = -_TOLERANCE * self.expected + 10 * len(moves) * rounding(self.score)
         if len(moves) == 1:
             ((_, self.score),) = moves.values()
+
+    def recover(self, trail: Trail, context: Context) -> None:
+        """Takes over the lines in a trail, or stalls if its moves did not add up.
+
+        A point with one new coordinate gives the height of that place. One with none is a check.
+        """
+        first, base = _first_probe(trail)
+        if first == len(trail):
+            return
+        self.base = trail.points[base].copy()
+        self.lines = lines = [self._line(context, axis) for axis in range(context.n)]
+        points, self.score = trail.points, trail.scores[base]
+        for row in range(first, len(trail)):
+            changed = np.flatnonzero(np.abs(points[row] - self.base) > _SAME)
+            moves = {int(a): lines[a].height(points[row, a]) for a in changed}
+            new = [axis for axis, known in moves.items() if known is None]
+            score = trail.scores[row]
+            if len(new) > 1 or (rise := height(score, self.score)) == math.inf:
+                continue
+            rises = [(h or 0.0) - (lines[a].height(self.base[a]) or 0.0) for a, h in moves.items()]
+            excess = rise - sum(rises)
+            if new:
+                lines[new[0]].adopt(float(points[row, new[0]]), excess)
+            elif abs(excess) > _TOLERANCE * sum(map(abs, rises)) + 10 * len(rises) * rounding(
+                score
+            ):
+                self.stalled = True
+                return
+            if not new or len(moves) > 1:
+                self.base, self.score = points[row].copy(), score
+        self.expected = -sum(
+            line.height(x) or 0.0 for line, x in zip(lines, self.base, strict=True)
+        )
+        for line in lines:
+            line.look_for_hills(rounding(self.score))
+        self.slack = -_TOLERANCE * self.expected + 10 * context.n * rounding(self.score)
+        self.base, self.combined = np.array([line.best for line in lines]), self.expected < 0
 
     def _line(self, context: Context, axis: int) -> Line:
         box, here = context.box, float(self.base[axis])

@@ -9,6 +9,12 @@ from evopr_asktell._searches.paper.design import orthogonal_array
 from evopr_asktell._space.box import Array
 
 
+def design_size(context: Context) -> int:
+    """Added points count towards it."""
+    # Discrete variables come with plateaus, where a local search has less to go on.
+    return min(max((context.budget or 64) // 4, 9), 16) if context.box.discrete.size else 9
+
+
 def spread_points(context: Context) -> Array:
     """A few rows of an orthogonal array, the middle one first.
 
@@ -16,9 +22,7 @@ def spread_points(context: Context) -> Array:
     place in the box, not even its centre, is tried for certain. Choices take turns.
     """
     rng, n, box = context.rng, context.n, context.box
-    # Discrete variables come with plateaus, where a local search has less to go on.
-    wanted = min(max((context.budget or 64) // 4, 9), 16) if box.discrete.size else 9
-    count = max(wanted - context.evaluations, 2, min(context.width, 256))  # added points count
+    count = max(design_size(context) - context.evaluations, 2, min(context.width, 256))
     array = orthogonal_array(4 if n <= 4 and count <= 9 else 13)
     rows = np.resize(np.r_[0, 1 + rng.permutation(len(array) - 1)], count)
     columns = np.resize(rng.permutation(array.shape[1]), n)

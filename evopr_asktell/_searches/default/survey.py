@@ -11,6 +11,7 @@ import numpy as np
 
 from evopr_asktell._searches.base import Batch, Context, Phase, Score, Search, Solution
 from evopr_asktell._searches.default.improver import height, rounding
+from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array, clip
 
 _NUDGE = 1e-9  # of the way between two solutions: too little to change a value that has no noise
@@ -54,9 +55,18 @@ class Exchange(Search):
         if self.done:
             return None
         x, y = self.best.point, self.other.point
-        half = context.rng.permutation(context.n) % 2 == 0
+        # As good as random, yet the same again when a run is taken up from its record.
+        half = context.box.round(x).round(6).argsort(kind="stable") % 2 == 0
         offspring = [np.where(half, x, y), np.where(half, y, x)] if context.n > 1 else []
         return [*offspring, x + _NUDGE * (y - x)]
+
+    def recover(self, trail: Trail, context: Context) -> bool:
+        """Answers itself from a trail, if that has its points."""
+        batch = self.propose(context) or ()
+        found = [trail.find(context.box.round(batch[place])) for place in range(len(batch))]
+        if None not in found:
+            self.observe(batch, [score for score in found if score])
+        return self.done
 
     def observe(self, batch: Batch, scores: list[Score]) -> None:
         *halves, nudge, whole = (height(s, self.best.score) for s in [*scores, self.other.score])

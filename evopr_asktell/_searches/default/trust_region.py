@@ -27,6 +27,7 @@ _SCOUT_REACH = 0.7  # in radii
 _HOP_CHANCE = 0.35
 _FENCE_AFTER = 3  # bumps: one alone may be an accident
 _FRUITLESS_TURNS = 3
+_REFITS = 16  # that recover a valley's shape
 
 
 class Neighbours(NamedTuple):
@@ -74,6 +75,21 @@ class TrustRegion(Sampler):
         return cls(
             best, best, archive, axes, model, spread * math.sqrt(n), score, score, np.zeros(n)
         )
+
+    def recover(self, box: Box) -> None:
+        """Finds the valley's shape in the archive, and the radius in the nearest points."""
+        n, widest = len(self.axes), self.radius
+        self.radius = 1e-12
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            for _ in range(_REFITS):
+                near = self._neighbours(box)
+                if len(near.steps) <= n:
+                    self.radius = widest
+                    return
+                self.radius = min(math.sqrt(near.distances[n // 2]), widest)
+                if not self._fit(near):
+                    return
+                self.model.descend(self.radius, learning=0.3)
 
     def resume(self, start: Solution) -> None:
         if start.score < self.best.score or self.stalled:

@@ -80,6 +80,8 @@ def _first_occurrences(n: int, array: Indices, starts: range) -> Indices:
 class Design(Search):
     """Evaluates a set of diverse points, then gives them out best first."""
 
+    leeway = 1.0
+
     points: Batch
     phase: Phase = Phase.DESIGN
     scores: list[Score] = field(default_factory=list)

@@ -28,6 +28,8 @@ def between(start: Array, guide: Array, share: float, context: Context) -> Array
 class Relinking(Search):
     """A path. Its `best` is the best point on the way, even if a, x or y is better."""
 
+    leeway = 1.0
+
     start: Array
     guides: list[Array]  # those still to follow
     steps: int  # k

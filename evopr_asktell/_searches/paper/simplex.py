@@ -20,6 +20,8 @@ _REACH = {"reflect": 1.0, "expand": 2.0, "contract outside": 0.5, "contract insi
 class Simplex(Search):
     """Leaves the line search's grid. A running sum of the vertices makes a step cost O(n)."""
 
+    leeway = 1.0
+
     best: Solution
     size: float  # of the first simplex
     evaluations_left: int
@@ -32,10 +34,11 @@ class Simplex(Search):
     reflected: Solution = field(default_factory=lambda: Solution(np.empty(0), FAILED))
 
     @classmethod
-    def around(cls, start: Solution, method: Method) -> Simplex:
+    def around(cls, start: Solution, method: Method, size: float = 1.0) -> Simplex:
         # The paper has no rule for ending. With fewer than n * n steps it stalls in long valleys.
         n, limit = len(start.point), method.simplex_evaluations
-        return cls(start, method.simplex_size, n * max(n, 100) if limit is None else limit)
+        size = min(max(size, 1e-12), method.simplex_size)
+        return cls(start, size, n * max(n, 100) if limit is None else limit)
 
     def propose(self, context: Context) -> Batch | None:
         if self.evaluations_left <= 0:

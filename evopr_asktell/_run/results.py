@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from array import array
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, overload
 
 import numpy as np
 
+from evopr_asktell._run.evaluations import Evaluation, Row
+from evopr_asktell._run.frame import data_frame
 from evopr_asktell._searches.base import Phase
 from evopr_asktell._space.box import Array
 from evopr_asktell._space.space import Space
@@ -34,25 +38,26 @@ class Candidate:
         phase: The part of the method that proposed it.
     """
 
-    __slots__ = ("_asked", "_params", "id", "phase", "x")
+    __slots__ = ("_asked", "_params", "_source", "id", "phase", "x")
 
-    def __init__(self, id: int, x: Array, phase: Phase, space: Space) -> None:
+    def __init__(self, id: int, x: Array, phase: Phase, params: Space | dict[str, Any]) -> None:
         self.id = id
         self.x = x.copy()
         self.phase = phase
         self._asked = x
-        self._params: Space | dict[str, Any] = space  # most callers never read the dict
+        self._source = params
+        self._params: dict[str, Any] | None = None  # most callers never read them
 
     @property
     def params(self) -> dict[str, Any]:
-        if isinstance(self._params, Space):
-            self._params = self._params.params(self._asked)
+        if self._params is None:
+            self._params = asked_params(self)
         return self._params
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Candidate):
             return NotImplemented
-        return self.id == other.id and np.array_equal(self._asked, other._asked)
+        return self.id == other.id and np.array_equal(self._asked, other._asked, equal_nan=True)
 
     def __hash__(self) -> int:
         return self.id
@@ -64,8 +69,31 @@ class Candidate:
         return self.id, self._asked.tolist(), self.phase, self.params
 
     def __setstate__(self, state: tuple[int, list[float], Phase, dict[str, Any]]) -> None:
-        self.id, x, self.phase, self._params = state
+        self.id, x, self.phase, self._source = state
+        self._params = None
         self.x, self._asked = np.array(x), np.array(x)
+
+
+def asked_params(candidate: Candidate) -> dict[str, Any]:
+    """A candidate's `params`, whatever its user has done to them since."""
+    source = candidate._source
+    return source.params(candidate._asked) if isinstance(source, Space) else dict(source)
+
+
+def stands_for(candidate: Candidate, row: Row, space: Space) -> bool:
+    """Whether a candidate is that point, which it may have been asked as in an earlier space."""
+    asked = candidate._asked
+    return (
+        asked is row.x
+        or np.array_equal(asked, row.x)
+        or same_point(asked_params(candidate), row, space)
+    )
+
+
+def same_point(params: dict[str, Any], row: Row, space: Space) -> bool:
+    return params.keys() == set(space.names) and np.array_equal(
+        space.locate(params)[0], row.x, equal_nan=True
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +107,7 @@ class Elite:
 
 
 class Improvement(NamedTuple):
-    """Evaluation number `nfev` gave a new best value `fun`. `phase` is None for an added point."""
+    """The best value became `fun` after `nfev` evaluations. `phase` is None for an added point."""
 
     nfev: int
     fun: float
@@ -92,8 +120,8 @@ class History(Sequence[Improvement]):
 
     FIELDS = 4
 
-    def __init__(self, packed: array[float]) -> None:
-        self._packed = packed
+    def __init__(self, packed: array[float], forgotten: Sequence[int] = ()) -> None:
+        self._packed, self._forgotten = packed, forgotten
         self._length = len(packed) // self.FIELDS
 
     def __len__(self) -> int:
@@ -107,8 +135,9 @@ class History(Sequence[Improvement]):
         if isinstance(index, slice):
             return [self[row] for row in range(self._length)[index]]
         start = range(self._length)[index] * self.FIELDS
-        nfev, fun, phase, feasible = self._packed[start : start + self.FIELDS]
-        return Improvement(int(nfev), fun, PHASE_CODES[int(phase)], bool(feasible))
+        number, fun, phase, feasible = self._packed[start : start + self.FIELDS]
+        nfev = int(number) - bisect_left(self._forgotten, number)
+        return Improvement(nfev, fun, PHASE_CODES[int(phase)], bool(feasible))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)
@@ -145,6 +174,17 @@ class Result:
     success: bool
     message: str
     history: Sequence[Improvement]
+    _evaluations: Sequence[Evaluation] = ()
+    _names: Sequence[str] = ()
+
+    @property
+    def evaluations(self) -> Sequence[Evaluation]:
+        """Every evaluation in the order told. It warns if memory held only some of them."""
+        return held_evaluations(self)
+
+    def to_dataframe(self) -> Any:
+        """The evaluations as a pandas `DataFrame`, with a column for each variable."""
+        return data_frame(held_evaluations(self), self._names or list(self.params or ()))
 
     def __repr__(self) -> str:
         failed = f" ({self.nfail:,} failed)" if self.nfail else ""
@@ -153,6 +193,17 @@ class Result:
             lines.append(f"  fun:    {self.fun:.8g}{'' if self.success else ' (infeasible)'}")
             lines.append(f"  params: {_brief(self.params)}")
         return "\n".join(lines)
+
+
+def held_evaluations(result: Result) -> Sequence[Evaluation]:
+    if (held := len(result._evaluations)) < result.nfev:
+        warnings.warn(
+            f"These are only {held:,} of the run's {result.nfev:,} evaluations: the rest were not "
+            "kept in memory. A run file has them all if it is a checkpoint or was saved often "
+            "enough: read EvoPR.load(path).evaluations.",
+            stacklevel=3,
+        )
+    return result._evaluations
 
 
 def _brief(params: dict[str, Any], most: int = 8) -> str:

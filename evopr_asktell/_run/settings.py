@@ -1,26 +1,20 @@
-"""The checked arguments of a run, and the machine that they call for."""
+"""The checked arguments of a run."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from evopr_asktell import _checks as check
-from evopr_asktell._machine.adaptive import Adaptive
-from evopr_asktell._machine.dispatcher import Dispatcher
-from evopr_asktell._machine.findings import LARGEST_MODEL
-from evopr_asktell._machine.memory import Memory
-from evopr_asktell._machine.phases import Evolutionary, Static
 from evopr_asktell._method import Method
 from evopr_asktell._searches.base import Context
 from evopr_asktell._space.box import Array
-from evopr_asktell._space.space import Space
+from evopr_asktell._space.space import Space, SpaceLike
 
 MAX_WORKERS = 100_000
-
-_MACHINES = {"auto": Adaptive.start, "paper": Evolutionary.start, "static": Static.start}
 
 
 @dataclass
@@ -49,16 +43,18 @@ class Settings:
             method if isinstance(method, Method) else Method(method),
         )
 
-    def dispatcher(self, asked: int = 0) -> Dispatcher:
-        """A machine at its start. One that takes over after `asked` points draws other numbers."""
-        box, method = self.space.box, self.method
+    def moved_to(self, bounds: SpaceLike) -> Settings:
+        """With other ranges for the same variables. An `x0` that they leave out is dropped."""
+        space, x0 = self.space.reshaped(bounds), None
+        if self.x0 is not None:
+            with suppress(TypeError, ValueError):
+                x0 = space.point("x0", self.space.params(self.x0))
+        return replace(self, space=space, x0=x0)
+
+    def context(self, asked: int) -> Context:
+        """For new searches. Those that take over after `asked` points draw other numbers."""
         rng = np.random.default_rng([self.seed, asked] if asked else self.seed)
-        context = Context(box, rng, self.budget, self.workers)
-        machine = _MACHINES[method.name](method, context)
-        # Proposals collide on a grid. With few variables, the default method's also do as it
-        # converges, and there a memory costs little beside its models.
-        collides = box.discrete.size or (method.name == "auto" and context.n <= LARGEST_MODEL)
-        return Dispatcher(machine, self.workers, Memory.of(box) if collides else None)
+        return Context(self.space.box, rng, self.budget, self.workers)
 
 
 def checked_budget(budget: object) -> int | None:

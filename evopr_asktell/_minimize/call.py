@@ -15,7 +15,7 @@ import numpy as np
 
 from evopr_asktell._minimize.book import Book, Job
 from evopr_asktell._minimize.objective import Objective, Outcome
-from evopr_asktell._results import Result
+from evopr_asktell._run.results import Result
 
 _INTERRUPTED = "Interrupted by Ctrl-C."
 _TIMEOUT = "The timeout is reached."
@@ -23,7 +23,7 @@ _SHARED = "The rest of the run is in the hands of other processes."
 
 
 @dataclasses.dataclass(eq=False)
-class Run:
+class Call:
     book: Book
     named: bool  # whether the objective takes dicts
     goal: tuple[float, float] | None  # the score of the target
@@ -38,7 +38,7 @@ class Run:
     def over(self) -> bool:
         """Whether the run is to end before its budget does."""
         if self.stopped is None:
-            if self.goal is not None and self.book.optimizer._ledger.best_score <= self.goal:
+            if self.goal is not None and self.book.run.record.best_score <= self.goal:
                 self.stopped = "The target is reached."
             elif self.deadline is not None and time.monotonic() >= self.deadline:
                 self.stopped = _TIMEOUT
@@ -74,13 +74,13 @@ class Run:
         self.stopped, self.interrupted, self._interruptible = _INTERRUPTED, True, False
 
     def result(self) -> Result:
-        optimizer = self.book.optimizer
-        result, ledger = optimizer.result(), optimizer._ledger
-        if optimizer.done and self.stopped in (None, _TIMEOUT):
+        run = self.book.run
+        result, record = run.result(), run.record
+        if run.done and self.stopped in (None, _TIMEOUT):
             message = result.message
         else:
-            message = (self.stopped or _SHARED) + ledger.caveat
-        if ledger.best is None and self._reason is not None:
+            message = (self.stopped or _SHARED) + record.caveat
+        if record.best is None and self._reason is not None:
             message += f" The last failure was {self._reason}"
         return dataclasses.replace(result, message=message)
 
@@ -98,8 +98,8 @@ class Run:
             if progress:
                 from tqdm import tqdm
 
-                optimizer = self.book.optimizer
-                bar = tqdm(total=optimizer.budget, initial=optimizer.nfev, unit=" evaluations")
+                run = self.book.run
+                bar = tqdm(total=run.settings.budget, initial=run.record.nfev, unit=" evaluations")
                 self._bar = stack.enter_context(bar)
                 self._show_progress()
             yield
@@ -113,7 +113,7 @@ class Run:
     def _callback_stops(self, callback: Callable[[Result], object]) -> bool:
         self._interruptible = True
         try:
-            answer = callback(self.book.optimizer.result())
+            answer = callback(self.book.run.result())
         except StopIteration:
             return True
         finally:
@@ -122,9 +122,9 @@ class Run:
         return answer is True or answer is np.True_
 
     def _show_progress(self) -> None:
-        ledger = self.book.optimizer._ledger
-        value = math.nan if ledger.best is None else ledger.best[2]
-        infeasible = " (infeasible)" if ledger.best and ledger.best_score[0] > 0 else ""
-        failed = f", {ledger.nfail} failed" if ledger.nfail else ""
+        record = self.book.run.record
+        value = math.nan if record.best is None else record.best.value
+        infeasible = " (infeasible)" if record.best and record.best_score[0] > 0 else ""
+        failed = f", {record.nfail} failed" if record.nfail else ""
         self._bar.set_postfix_str(f"best {value:.6g}{infeasible}{failed}", refresh=False)
-        self._bar.update(ledger.nfev - self._bar.n)
+        self._bar.update(record.nfev - self._bar.n)

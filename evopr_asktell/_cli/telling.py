@@ -1,0 +1,191 @@
+"""The commands that change the record: `tell`, `forget` and `change`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from functools import partial
+
+from evopr_asktell import _checks as check
+from evopr_asktell._cli.console import counted, listed, say
+from evopr_asktell._cli.sheets import cells
+from evopr_asktell._run.evaluations import Row
+from evopr_asktell._searches.base import FAILED
+from evopr_asktell._space.box import Array
+from evopr_asktell._space.space import Space
+from evopr_asktell._storage.run_file import RunFile
+
+
+def tell(args: Namespace) -> None:
+    if [bool(args.words), args.results is not None, bool(args.abandon)].count(True) != 1:
+        args.refuse("give one of: ID VALUE, NAME=X ... VALUE, --from FILE, --abandon ID")
+    if not args.words and (args.constraints or args.reason):
+        args.refuse("--constraints and --reason go with a VALUE")
+    if args.correct and args.abandon:
+        args.refuse("--correct goes with a VALUE or with --from")
+    if args.number and not (args.correct and len(args.words) == 1):
+        args.refuse("--number goes with --correct and a VALUE, in place of the ID")
+    with RunFile(args.file, write=True) as file:
+        if args.words:
+            _tell_one(file, args)
+        elif args.abandon:
+            with file.transaction():
+                for id in args.abandon:
+                    _check_pending(file, id)
+                    file.abandon(id)
+        else:
+            _tell_from(file, args)
+
+
+def forget(args: Namespace) -> None:
+    by_id = all(word.isdecimal() for word in args.words)
+    if not (args.words or args.number or args.failed):
+        args.refuse("say which: ID ..., NAME=X ..., --number N ... or --failed")
+    if not (by_id or all("=" in word for word in args.words)):
+        args.refuse(f"{' '.join(args.words)!r} is neither ID ... nor NAME=X ...")
+    with RunFile(args.file, write=True) as file, file.transaction():
+        rows = [_numbered(file, number) for number in args.number or ()]
+        if by_id:
+            rows += [_told(file, int(word)) for word in args.words]
+        else:
+            rows.append(_at(file, args))
+        if args.failed:
+            maximize = file.run.settings.maximize
+            rows += [row for row in file.evaluations() if row.score(maximize) == FAILED]
+        if once := {row.number: row for row in rows}:
+            file.amend([(row, None) for row in once.values()])
+    say(f"Forgot {counted(len(once), 'evaluation')}.")
+
+
+def change(args: Namespace) -> None:
+    from evopr_asktell._cli.space_file import read_space
+
+    bounds = read_space(args.space)
+    with RunFile(args.file, write=True) as file, file.transaction():
+        try:
+            settings = file.run.settings.moved_to(bounds)
+        except ValueError as error:
+            raise ValueError(str(error).replace("bounds", args.space, 1)) from None
+        file.change_space(settings)
+        outside = sum(row.outside is not None for row in file.evaluations())
+    say(f"{args.file} now has the space of {args.space}.")
+    if outside:
+        say(f"Outside it: {counted(outside, 'evaluation')}, kept in the record but not used.")
+
+
+def _tell_one(file: RunFile, args: Namespace) -> None:
+    *args.words, last = args.words
+    point = args.words
+    by_id = len(point) == 1 and point[0].isdecimal()
+    if "=" in last or not (by_id or args.number or (point and all("=" in w for w in point))):
+        args.refuse(f"{' '.join([*point, last])!r} is neither ID VALUE nor NAME=X ... VALUE")
+    value = _number(args, "the value", last).value
+    constraints = tuple(_number(args, "a constraint", word).value for word in args.constraints)
+    with file.transaction():
+        if args.correct:
+            if args.number:
+                old = _numbered(file, args.number)
+            else:
+                old = _told(file, int(point[0])) if by_id else _at(file, args)
+            file.amend([(old, old.corrected(value, constraints or None, args.reason))])
+        elif by_id:
+            _check_pending(file, int(point[0]))
+            file.tell(int(point[0]), value, constraints, args.reason)
+        else:
+            x, _ = _point(file.run.settings.space, args)
+            file.add(Row(x, value=value, constraints=constraints, reason=args.reason))
+    if args.correct:
+        say(f"Replaced {old.value} by {value}.")
+
+
+def _tell_from(file: RunFile, args: Namespace) -> None:
+    from evopr_asktell._cli.sheets.results_file import apply
+    from evopr_asktell._cli.sheets.table import read_table
+
+    table = read_table(args.results, file.run.settings.space.names)
+    counts = apply(file, args.results, table, args.decimal, args.correct)
+    parts = {
+        "added": "added without an id",
+        "corrected": "corrected",
+        "known": "recorded before",
+        "empty": "not filled in",
+    }
+    others = "".join(f", {counts[key]:,} {words}" for key, words in parts.items() if counts[key])
+    say(f"{counted(counts['told'], 'value')} told{others}.")
+    if counts["repeated"]:
+        say(
+            f"Note: {counted(counts['repeated'], 'added point')} had another value before, and now "
+            "both count. To replace values, use --correct; to remove one, evopr forget."
+        )
+    if table.ignored:
+        say(f"Columns not read: {check.show(table.ignored)}.")
+
+
+def _check_pending(file: RunFile, id: int) -> None:
+    if id not in (pending := file.holders()):
+        told = file.evaluation(id)
+        fault = f"already has the value {told.value}" if told else "was never asked or is abandoned"
+        way = "To replace the value, add --correct. " if told else ""
+        raise ValueError(
+            f"Candidate {id} {fault}. Pending: {listed(list(pending))}. {way}"
+            "For a point evaluated elsewhere, give NAME=X ... in place of the id."
+        )
+
+
+def _told(file: RunFile, id: int) -> Row:
+    if row := file.evaluation(id):
+        return row
+    if id in file.run.record.pending:
+        raise ValueError(
+            f"Candidate {id} has no value yet. Tell it without --correct, or use tell --abandon."
+        )
+    raise ValueError(
+        f"Candidate {id} was never asked, or is abandoned or forgotten: evopr export shows the "
+        "ids. For a point that has none, give NAME=X ... in place of the id."
+    )
+
+
+def _numbered(file: RunFile, number: int) -> Row:
+    row = next(file.evaluations(after=min(number - 1, file.run.record.numbered)), None)
+    if row is None or row.number != number:
+        raise ValueError(
+            f"--number is {number}, and there is no such evaluation or it is forgotten. "
+            f"The newest was number {file.run.record.numbered}."
+        )
+    return row
+
+
+def _at(file: RunFile, args: Namespace) -> Row:
+    """The one evaluation at the point that the words name."""
+    _, numbers = _point(file.run.settings.space, args)
+    rows = [r for r in file.evaluations() if all(map(cells.Number.repeats, numbers, r.x.tolist()))]
+    if not rows:
+        raise ValueError(f"No evaluation is at {' '.join(args.words)}: evopr export shows them.")
+    if len(rows) > 1:
+        found = ", ".join(f"{row.number} (value {row.value})" for row in rows[:10])
+        raise ValueError(f"{len(rows):,} evaluations are there. Pick one with --number: {found}.")
+    return rows[0]
+
+
+def _point(space: Space, args: Namespace) -> tuple[Array, list[cells.Number]]:
+    """The point of the words NAME=X. A name may hold an "=" itself."""
+    from evopr_asktell._cli.sheets.points import PointReader
+
+    given: dict[str, str] = {}
+    for word in args.words:
+        name = max((n for n in space.names if word.startswith(f"{n}=")), key=len, default=None)
+        if name is None:
+            hint = check.suggest(word.partition("=")[0], space.names)
+            raise ValueError(f"{check.show(word)} names no variable. {hint}")
+        if name in given:
+            raise ValueError(f"{name} is given twice: give each variable once.")
+        given[name] = word[len(name) + 1 :]
+    return PointReader(space, partial(_number, args)).read([given.get(n, "") for n in space.names])
+
+
+def _number(args: Namespace, name: str, word: str) -> cells.Number:
+    if "," in word and not args.decimal:  # it may be meant as a list
+        raise ValueError(
+            f"{name} is {word.strip()!r}: write 0.5 with a point and put spaces between "
+            "numbers, or add --decimal comma."
+        )
+    return cells.number(name, word.strip(), args.decimal or ".", stated=True)

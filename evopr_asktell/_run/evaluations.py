@@ -1,0 +1,123 @@
+"""One evaluation: as the record keeps it, and as a user sees it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from typing import Any, overload
+
+from evopr_asktell._searches.base import FAILED, Constrained, Phase, Score
+from evopr_asktell._space.box import Array
+from evopr_asktell._space.space import Space
+
+
+@dataclass(eq=False, slots=True)
+class Row:
+    """A point and all that is known of it. Once it has a number it is replaced, never changed."""
+
+    x: Array
+    id: int | None = None  # an added point has no id or phase
+    phase: Phase | None = None
+    outside: dict[str, Any] | None = None  # its params, if the space no longer holds it
+    number: int = 0  # from 1, in the order told; 0 while it is pending
+    value: float = math.nan
+    constraints: tuple[float, ...] = ()
+    reason: str | None = None  # why it failed
+    objectives: tuple[float, ...] = ()  # every value, if there are several
+    unused: tuple[str, ...] = ()  # the variables that had no bearing on it
+    progress: float | None = None  # how far it got, if it was cut short
+
+    def score(self, maximize: bool) -> Score:
+        loss = -self.value if maximize else self.value
+        if not loss < math.inf:
+            return FAILED
+        return Constrained.of(loss, self.constraints) if self.constraints else (0.0, loss)
+
+    def params(self, space: Space) -> dict[str, Any]:
+        return space.params(self.x) if self.outside is None else dict(self.outside)
+
+    def carried(self, old: Space, new: Space) -> Row:
+        x, outside = new.locate(self.params(old))
+        return replace(self, x=x, outside=outside)
+
+    def corrected(
+        self, value: float, constraints: tuple[float, ...] | None, reason: str | None = None
+    ) -> Row:
+        """With another value and, unless they are None, other constraints."""
+        kept = self.constraints if constraints is None else constraints
+        return replace(self, value=value, constraints=kept, reason=reason)
+
+    def shown(self, space: Space) -> Evaluation:
+        told = self.value, self.constraints, self.phase, self.reason
+        return Evaluation(self.number, self.id, self.x.copy(), self.params(space), *told)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A point with what was told of it.
+
+    Attributes:
+        number: From 1, in the order told. It never changes, so a forgotten one leaves a gap.
+        id: That of its candidate, or None for an added point.
+        x: The point, of shape (n,). A choice that the space no longer has is NaN here.
+        params: The point by name.
+        value: NaN if None was told.
+        constraints: Its constraint values, if it was told with any.
+        phase: The part of the method that proposed it, or None for an added point.
+        reason: Why it failed, if `minimize` or the command knew.
+    """
+
+    number: int
+    id: int | None
+    x: Array
+    params: dict[str, Any]
+    value: float
+    constraints: tuple[float, ...]
+    phase: Phase | None
+    reason: str | None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Evaluation) and self._contents() == other._contents()
+
+    def __hash__(self) -> int:
+        return self.number
+
+    def _contents(self) -> tuple[Any, ...]:
+        numbers = [*self.x.tolist(), self.value, *self.constraints]
+        return self.number, self.id, self.reason, [None if math.isnan(v) else v for v in numbers]
+
+
+class Evaluations(Sequence[Evaluation]):
+    """The evaluations of some moment: a view of a list that only grows, so it is free to make."""
+
+    def __init__(self, rows: list[Row], last: list[Row], space: Space) -> None:
+        self._rows, self._count, self._last, self._space = rows, len(rows), last, space
+
+    def __len__(self) -> int:
+        return self._count + len(self._last)
+
+    @overload
+    def __getitem__(self, index: int) -> Evaluation: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Evaluation]: ...
+    def __getitem__(self, index: int | slice) -> Evaluation | list[Evaluation]:
+        if isinstance(index, slice):
+            return [self[place] for place in range(len(self))[index]]
+        place = range(len(self))[index]
+        row = self._rows[place] if place < self._count else self._last[place - self._count]
+        return row.shown(self._space)
+
+    def __iter__(self) -> Iterator[Evaluation]:
+        rows = chain(islice(self._rows, self._count), self._last)
+        return (row.shown(self._space) for row in rows)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} evaluations>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)

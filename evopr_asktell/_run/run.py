@@ -1,0 +1,168 @@
+"""The run itself. It takes checked arguments, and keeps the record and the searches in step."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import replace
+
+from evopr_asktell._machine.dispatcher import Dispatcher
+from evopr_asktell._machine.start import start
+from evopr_asktell._run.evaluations import Evaluations, Row
+from evopr_asktell._run.record import Amendment, Record
+from evopr_asktell._run.results import Candidate, History, Result
+from evopr_asktell._run.settings import Settings
+from evopr_asktell._searches.base import FAILED, Phase, Solution
+from evopr_asktell._space.box import Array
+
+# The most that a batch holds unasked: a design can have thousands of long points.
+_LARGEST_BATCH = 256
+
+
+class Run:
+    """
+    Attributes:
+        searches: Those under way, or None. The next ask then starts new ones from the record,
+            which is all that old results, a correction, a new space or a new release need.
+    """
+
+    def __init__(
+        self, settings: Settings, record: Record | None = None, searches: Dispatcher | None = None
+    ) -> None:
+        self.settings = settings
+        self.record = record or Record(settings.maximize)
+        self.searches = searches
+
+    def ask(self) -> Candidate:
+        record, settings = self.record, self.settings
+        id = record.asked
+        if self.searches is None:
+            self.searches = self._new_searches()
+        if id == 0 and settings.x0 is not None and self.searches.expect(settings.x0):
+            x, phase = settings.x0, Phase.DESIGN
+        else:
+            x, phase = self.searches.ask(id)
+        record.asked, record.phase = id + 1, phase
+        record.pending[id] = Row(x, id, phase)
+        return Candidate(id, x, phase, settings.space)
+
+    def ask_batch(self) -> list[Candidate]:
+        """The points that the method needs next, within the budget."""
+        batch = [self.ask()]
+        while len(batch) < _LARGEST_BATCH and self.has_room() and self._searches().ready():
+            batch.append(self.ask())
+        return batch
+
+    def follow(self, id: int, x: Array) -> bool:
+        """Learns that a candidate is really at `x`, and says if its search can go with that."""
+        row = self.record.pending[id]
+        asked, row.x, row.outside = row.x, x, None
+        return self.searches is None or self.searches.follow(id, asked, x)
+
+    def tell(
+        self, id: int, value: float, constraints: tuple[float, ...], reason: str | None = None
+    ) -> Row:
+        record = self.record
+        in_flight = 1 if id + 1 == record.asked else min(record.asked - id, len(record.pending))
+        row = record.pending.pop(id)
+        row.value, row.constraints, row.reason = value, constraints, reason
+        score = record.append(row)
+        if self.searches is not None:
+            self.searches.tell(id, row.x if row.outside is None else None, score, in_flight)
+        return row
+
+    def add(self, row: Row) -> None:
+        score = self.record.append(row)
+        if self.searches is not None:
+            self.searches.add(row.x if row.outside is None else None, score)
+
+    def abandon(self, id: int) -> None:
+        row = self.record.pending.pop(id)
+        if self.searches is not None and row.outside is None:
+            self.searches.abandon(id, row.x)
+
+    def amend(self, amendments: list[Amendment]) -> None:
+        self._warn_if_partial()
+        self.record.amend(amendments, self.settings.space)
+        self.searches = None
+
+    def change_space(self, settings: Settings) -> None:
+        """Goes on with settings that differ in their space."""
+        self._warn_if_partial()
+        self.record.carry(self.settings.space, settings.space)
+        self.settings, self.searches = settings, None
+
+    def set_budget(self, budget: int | None) -> None:
+        self.settings.budget = budget
+        if self.searches is not None:
+            self.searches.machine.context.budget = budget
+
+    def has_room(self) -> bool:
+        """Whether the budget and the space hold a point beyond those told and pending."""
+        taken, settings = self.record.nfev + len(self.record.pending), self.settings
+        if settings.budget is not None and taken >= settings.budget:
+            return False
+        return taken < settings.space.box.size or not self._searches().all_asked
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether every point of a finite space has been evaluated."""
+        return self.record.nfev >= self.settings.space.box.size and self._searches().exhausted
+
+    @property
+    def done(self) -> bool:
+        return self.record.nfev >= (self.settings.budget or math.inf) or self.exhausted
+
+    def candidate(self, id: int) -> Candidate:
+        row = self.record.pending[id]
+        assert row.phase is not None
+        params = self.settings.space if row.outside is None else dict(row.outside)
+        return Candidate(id, row.x, row.phase, params)
+
+    def pending(self) -> list[Candidate]:
+        return [self.candidate(id) for id in self.record.pending]
+
+    def elite(self) -> list[Solution]:
+        return [m for m in self._searches().machine.elite.members if m.score < FAILED]
+
+    def result(self) -> Result:
+        record, space, best = self.record, self.settings.space, self.record.best
+        if self.exhausted:
+            message = "Every point of the space has been evaluated."
+        else:
+            message = "The budget is spent." if self.done else "The run has not ended."
+        return Result(
+            x=best.x.copy() if best else None,
+            params=best.params(space) if best else None,
+            fun=best.value if best else math.nan,
+            constraints=best.constraints if best else (),
+            nfev=record.nfev,
+            nfail=record.nfail,
+            success=record.best_score[0] == 0,
+            message=message + record.caveat,
+            history=History(record.history, record.forgotten),
+            _evaluations=Evaluations(record.log, record.unlogged, space),
+            _names=space.names,
+        )
+
+    def _searches(self) -> Dispatcher:
+        """Those under way, or those that would start now: looking must not change the run."""
+        return self.searches or self._new_searches()
+
+    def _new_searches(self) -> Dispatcher:
+        record, settings = self.record, self.settings
+        context = replace(settings.context(record.asked), evaluations=record.nfev)
+        told = (
+            (row.x, row.score(settings.maximize)) for row in record.rows() if row.outside is None
+        )
+        pending = [row.x for row in record.pending.values() if row.outside is None]
+        return start(settings.method, context, told, pending)
+
+    def _warn_if_partial(self) -> None:
+        record = self.record
+        if not record.stored and (held := len(record.log + record.unlogged)) < record.nfev:
+            warnings.warn(
+                f"Memory holds {held:,} of this run's {record.nfev:,} evaluations, so the best "
+                "point, its history and the search are made again from those alone.",
+                stacklevel=4,
+            )

@@ -1,0 +1,47 @@
+"""The evaluations that a run already has, as new searches read them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from evopr_asktell._searches.base import FAILED, Score, Solution
+from evopr_asktell._space.box import Array
+
+_ROUNDING = 1e-13
+
+
+@dataclass(eq=False)
+class Trail:
+    """Points of the unit box with their scores, in the order told. They may come from anywhere."""
+
+    points: Array
+    scores: list[Score]
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def __getitem__(self, index: int) -> Solution:
+        return Solution(self.points[index].copy(), self.scores[index])
+
+    def find(self, point: Array) -> Score | None:
+        """The score of a point that is in the trail but for rounding."""
+        near = np.flatnonzero(np.abs(self.points[:, 0] - point[0]) < _ROUNDING)
+        same = near[np.abs(self.points[near] - point).max(axis=1) < _ROUNDING]
+        return self.scores[same[0]] if len(same) else None
+
+    def head(self, count: int) -> Trail:
+        return Trail(self.points[:count], self.scores[:count])
+
+    def scale(self, point: Array) -> float:
+        """How far from `point` its neighbours lie: the size of the steps last taken there."""
+        gaps = np.sort(np.linalg.norm(self.points - point, axis=1))
+        return float(gaps[: len(point) + 2][-1])
+
+    @cached_property
+    def ranking(self) -> list[int]:
+        """The places of those that succeeded, best first."""
+        order = sorted(range(len(self)), key=self.scores.__getitem__)
+        return [index for index in order if self.scores[index] < FAILED]
