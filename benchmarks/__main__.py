@@ -16,6 +16,7 @@ COMMANDS = {
     "compare": "EvoPR and its peers at equal budgets: BBOB, its variants, CEC 2017 and tuning",
     "soco": "the paper's 19 functions, with the paper's figures beside ours",
     "paper": "Tables 2 to 6 of the paper",
+    "breaks": "what EvoPR keeps of its score when it starts anew, or changes processor",
     "speed": "the cost of an ask and tell, in time and memory",
     "hosts": "EvoPR inside Nevergrad and Optuna",
     "expensive": "EvoPR on slow objectives",
