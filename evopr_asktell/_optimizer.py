@@ -16,6 +16,7 @@ from evopr_asktell._run.results import (
     Elite,
     Result,
     held_evaluations,
+    note_move,
     same_point,
     stands_for,
 )
@@ -93,7 +94,9 @@ class EvoPR:
         value = float(value) if isinstance(value, float) else check.objective_value("value", value)
         checked = () if constraints is None else check.constraint_values("constraints", constraints)
         if x is not None:
-            self._run.follow(id, self._run.settings.space.point("x", x))
+            self._run.follow(id, point := self._run.settings.space.point("x", x))
+            if isinstance(candidate, Candidate):
+                note_move(candidate, point)
         self._run.tell(id, value, checked)
 
     def tell_many(

@@ -8,9 +8,9 @@ from functools import partial
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.console import counted, listed, say
 from evopr_asktell._cli.sheets import cells
+from evopr_asktell._cli.sheets.points import PointReader
 from evopr_asktell._run.evaluations import Row
 from evopr_asktell._searches.base import FAILED
-from evopr_asktell._space.box import Array
 from evopr_asktell._space.space import Space
 from evopr_asktell._storage.run_file import RunFile
 
@@ -91,7 +91,8 @@ def _tell_one(file: RunFile, args: Namespace) -> None:
             _check_pending(file, int(point[0]))
             file.tell(int(point[0]), value, constraints, args.reason)
         else:
-            x, _ = _point(file.run.settings.space, args)
+            reader, words = _point(file.run.settings.space, args)
+            x = reader.read(words)
             file.add(Row(x, value=value, constraints=constraints, reason=args.reason))
     if args.correct:
         say(f"Replaced {old.value} by {value}.")
@@ -123,7 +124,11 @@ def _tell_from(file: RunFile, args: Namespace) -> None:
 def _check_pending(file: RunFile, id: int) -> None:
     if id not in (pending := file.holders()):
         told = file.evaluation(id)
-        fault = f"already has the value {told.value}" if told else "was never asked or is abandoned"
+        fault = (
+            f"already has the value {told.value}"
+            if told
+            else "was never asked or is abandoned or forgotten"
+        )
         way = "To replace the value, add --correct. " if told else ""
         raise ValueError(
             f"Candidate {id} {fault}. Pending: {listed(list(pending))}. {way}"
@@ -156,22 +161,21 @@ def _numbered(file: RunFile, number: int) -> Row:
 
 def _at(file: RunFile, args: Namespace) -> Row:
     """The one evaluation at the point that the words name."""
-    _, numbers = _point(file.run.settings.space, args)
-    rows = [r for r in file.evaluations() if all(map(cells.Number.repeats, numbers, r.x.tolist()))]
+    reader, words = _point(file.run.settings.space, args)
+    numbers = reader.numbers(words)
+    rows = [row for row in file.evaluations() if reader.shows(words, numbers, row)]
     if not rows:
-        raise ValueError(f"No evaluation is at {' '.join(args.words)}: evopr export shows them.")
+        raise ValueError(f"No evaluation is at {' '.join(args.words)}: see evopr export.")
     if len(rows) > 1:
         found = ", ".join(f"{row.number} (value {row.value})" for row in rows[:10])
         raise ValueError(f"{len(rows):,} evaluations are there. Pick one with --number: {found}.")
     return rows[0]
 
 
-def _point(space: Space, args: Namespace) -> tuple[Array, list[cells.Number]]:
-    """The point of the words NAME=X. A name may hold an "=" itself."""
-    from evopr_asktell._cli.sheets.points import PointReader
-
+def _point(space: Space, args: Namespace) -> tuple[PointReader, list[str]]:
+    """Each X of NAME=X in the order of the space, and their reader."""
     given: dict[str, str] = {}
-    for word in args.words:
+    for word in args.words:  # a name may hold an "=" itself
         name = max((n for n in space.names if word.startswith(f"{n}=")), key=len, default=None)
         if name is None:
             hint = check.suggest(word.partition("=")[0], space.names)
@@ -179,7 +183,7 @@ def _point(space: Space, args: Namespace) -> tuple[Array, list[cells.Number]]:
         if name in given:
             raise ValueError(f"{name} is given twice: give each variable once.")
         given[name] = word[len(name) + 1 :]
-    return PointReader(space, partial(_number, args)).read([given.get(n, "") for n in space.names])
+    return PointReader(space, partial(_number, args)), [given.get(n, "") for n in space.names]
 
 
 def _number(args: Namespace, name: str, word: str) -> cells.Number:

@@ -145,15 +145,6 @@ class Dispatcher:
             if id in job.waiting:
                 self._fill(job, job.waiting.pop(id), FAILED)
 
-    @property
-    def exhausted(self) -> bool:
-        """Whether every point of a finite space has a score."""
-        return self.memory is not None and self.memory.known >= self.memory.box.size
-
-    @property
-    def all_asked(self) -> bool:
-        return self.memory is not None and self.memory.all_asked
-
     def _job_with_a_point(self) -> Job | None:
         """The oldest job with a point to hand out. Searches move on, end and start here."""
         jobs, index = self.jobs, 0

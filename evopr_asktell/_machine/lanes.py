@@ -213,6 +213,8 @@ class DescentLane(Lane):
         """Carries on the descent that led to a trail's best solution, unless that has ended."""
         findings, best, context = self.findings, self.findings.best, self.findings.context
         n, scale = context.n, trail.scale(best.point)
+        if not context.box.discrete.size and trail.freed(best.point):
+            return  # its short steps say nothing of the way ahead
         if len(trail) - trail.ranking[0] > _IDLE * (n + 2) and scale < _CONVERGED:
             self.polished = best.score
             return

@@ -76,6 +76,10 @@ class Memory:
         return len(self.scores) + len(self.loaded_keys)
 
     @property
+    def exhausted(self) -> bool:
+        return self.known >= self.box.size
+
+    @property
     def all_asked(self) -> bool:
         return self.known + len(self.in_flight) >= self.box.size
 

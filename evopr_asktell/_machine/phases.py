@@ -77,7 +77,7 @@ class Evolutionary(Machine):
         self.phase = Phase.IMPROVEMENT
         best = self.elite.members[0]
         size = trail.scale(best.point)
-        if size < self.method.grid_step:  # it had left the grid
+        if size < self.method.grid_step and not trail.freed(best.point):  # it had left the grid
             self.unfinished = Simplex.around(best, self.method, size)
         else:
             self.unfinished = LineSearch(best, self.method)

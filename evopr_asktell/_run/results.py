@@ -80,6 +80,11 @@ def asked_params(candidate: Candidate) -> dict[str, Any]:
     return source.params(candidate._asked) if isinstance(source, Space) else dict(source)
 
 
+def note_move(candidate: Candidate, x: Array) -> None:
+    """Lets a candidate stand for the point that was evaluated in its place."""
+    candidate._source, candidate._asked = asked_params(candidate), x
+
+
 def stands_for(candidate: Candidate, row: Row, space: Space) -> bool:
     """Whether a candidate is that point, which it may have been asked as in an earlier space."""
     asked = candidate._asked

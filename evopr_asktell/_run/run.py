@@ -7,6 +7,7 @@ import warnings
 from dataclasses import replace
 
 from evopr_asktell._machine.dispatcher import Dispatcher
+from evopr_asktell._machine.memory import Memory
 from evopr_asktell._machine.start import start
 from evopr_asktell._run.evaluations import Evaluations, Row
 from evopr_asktell._run.record import Amendment, Record
@@ -32,12 +33,13 @@ class Run:
         self.settings = settings
         self.record = record or Record(settings.maximize)
         self.searches = searches
+        self._census: Memory | None = None  # of a finite space, while there are no searches
 
     def ask(self) -> Candidate:
         record, settings = self.record, self.settings
         id = record.asked
         if self.searches is None:
-            self.searches = self._new_searches()
+            self.searches, self._census = self._new_searches(), None
         if id == 0 and settings.x0 is not None and self.searches.expect(settings.x0):
             x, phase = settings.x0, Phase.DESIGN
         else:
@@ -49,14 +51,16 @@ class Run:
     def ask_batch(self) -> list[Candidate]:
         """The points that the method needs next, within the budget."""
         batch = [self.ask()]
-        while len(batch) < _LARGEST_BATCH and self.has_room() and self._searches().ready():
+        assert self.searches is not None
+        while len(batch) < _LARGEST_BATCH and self.has_room() and self.searches.ready():
             batch.append(self.ask())
         return batch
 
     def follow(self, id: int, x: Array) -> bool:
         """Learns that a candidate is really at `x`, and says if its search can go with that."""
         row = self.record.pending[id]
-        asked, row.x, row.outside = row.x, x, None
+        asked = row.x if row.outside is None else x
+        row.x, row.outside, self._census = x, None, None
         return self.searches is None or self.searches.follow(id, asked, x)
 
     def tell(
@@ -69,28 +73,32 @@ class Run:
         score = record.append(row)
         if self.searches is not None:
             self.searches.tell(id, row.x if row.outside is None else None, score, in_flight)
+        else:
+            self._census = None
         return row
 
     def add(self, row: Row) -> None:
         score = self.record.append(row)
         if self.searches is not None:
             self.searches.add(row.x if row.outside is None else None, score)
+        elif self._census and row.outside is None and self._census.covers(row.x):
+            self._census.settle(row.x, score)
 
     def abandon(self, id: int) -> None:
-        row = self.record.pending.pop(id)
+        row, self._census = self.record.pending.pop(id), None
         if self.searches is not None and row.outside is None:
             self.searches.abandon(id, row.x)
 
     def amend(self, amendments: list[Amendment]) -> None:
         self._warn_if_partial()
         self.record.amend(amendments, self.settings.space)
-        self.searches = None
+        self.searches = self._census = None
 
     def change_space(self, settings: Settings) -> None:
         """Goes on with settings that differ in their space."""
         self._warn_if_partial()
         self.record.carry(self.settings.space, settings.space)
-        self.settings, self.searches = settings, None
+        self.settings, self.searches, self._census = settings, None, None
 
     def set_budget(self, budget: int | None) -> None:
         self.settings.budget = budget
@@ -102,12 +110,12 @@ class Run:
         taken, settings = self.record.nfev + len(self.record.pending), self.settings
         if settings.budget is not None and taken >= settings.budget:
             return False
-        return taken < settings.space.box.size or not self._searches().all_asked
+        return taken < settings.space.box.size or not self._memory().all_asked
 
     @property
     def exhausted(self) -> bool:
         """Whether every point of a finite space has been evaluated."""
-        return self.record.nfev >= self.settings.space.box.size and self._searches().exhausted
+        return self.record.nfev >= self.settings.space.box.size and self._memory().exhausted
 
     @property
     def done(self) -> bool:
@@ -123,7 +131,8 @@ class Run:
         return [self.candidate(id) for id in self.record.pending]
 
     def elite(self) -> list[Solution]:
-        return [m for m in self._searches().machine.elite.members if m.score < FAILED]
+        searches = self.searches or self._new_searches()  # looking must not change the run
+        return [m for m in searches.machine.elite.members if m.score < FAILED]
 
     def result(self) -> Result:
         record, space, best = self.record, self.settings.space, self.record.best
@@ -145,9 +154,11 @@ class Run:
             _names=space.names,
         )
 
-    def _searches(self) -> Dispatcher:
-        """Those under way, or those that would start now: looking must not change the run."""
-        return self.searches or self._new_searches()
+    def _memory(self) -> Memory:
+        """Which points of a finite space are taken."""
+        memory = self._census = self._census or (self.searches or self._new_searches()).memory
+        assert memory is not None
+        return memory
 
     def _new_searches(self) -> Dispatcher:
         record, settings = self.record, self.settings

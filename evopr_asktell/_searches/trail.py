@@ -38,7 +38,15 @@ class Trail:
     def scale(self, point: Array) -> float:
         """How far from `point` its neighbours lie: the size of the steps last taken there."""
         gaps = np.sort(np.linalg.norm(self.points - point, axis=1))
-        return float(gaps[: len(point) + 2][-1])
+        gaps = gaps[gaps > 0][: len(point) + 1]  # a repeated measurement is no step
+        return float(gaps[-1]) if len(gaps) else 1.0
+
+    def freed(self, point: Array) -> bool:
+        """Whether `point` was pressed against a wall that is gone, as when a bound has moved."""
+        offsets = self.points - point
+        one_sided = (offsets.max(axis=0) < 1e-6) | (offsets.min(axis=0) > -1e-6)
+        pressed = np.count_nonzero(np.abs(offsets) < 1e-6, axis=0) > 3 * len(point) + 3
+        return bool((one_sided & pressed & (np.abs(point - 0.5) < 0.499)).any())
 
     @cached_property
     def ranking(self) -> list[int]:

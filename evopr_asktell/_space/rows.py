@@ -31,9 +31,12 @@ def read(argument: str, given: Any, names: list[str], named: bool) -> Mapping[st
     if labels[:1] == ["Index"] and len(labels) == len(names) + 1 and "Index" not in names:
         labels, values = labels[1:], values[1:]  # from itertuples
     wanted = set(names)
+    for name in [name for name in names if f"params.{name}" in labels]:  # as `to_dataframe` has it
+        labels = [{name: None, f"params.{name}": name}.get(label, label) for label in labels]
     if not wanted <= set(labels):
         nameless = [type(k) is int or _NAMELESS.fullmatch(str(k)) for k in labels]
-        if all(nameless) or not named:
+        numbered = [bool(_NUMBERED.fullmatch(str(k))) for k in labels]
+        if all(nameless) or (not named and all(numbered) == any(numbered)):
             _check_order(argument, labels)
             return values
         # itertuples drops a name that is no identifier. Its place holds if all the others' do.

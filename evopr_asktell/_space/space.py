@@ -42,7 +42,7 @@ class Space:
         ]
 
     def reshaped(self, bounds: SpaceLike) -> Space:
-        """A space of the same variables with other ranges, given by name or in order."""
+        """A space of the same variables in the same order, with other ranges."""
         new = Space(bounds)
         given = dict(zip(new.names if new.named else self.names, new.variables, strict=False))
         if len(new.names) != len(self.names) or given.keys() != set(self.names):
@@ -50,10 +50,11 @@ class Space:
             fault = f"differs in {check.show(odd)}" if odd else f"has {len(new.names)} variables"
             raise ValueError(
                 f"bounds {fault}, and this run's are {check.show(self.names)}: give a range for "
-                "each of those. To drop one, fix it at one value. To bring in another, start a "
-                "new run and add these evaluations to it, with the value that it had."
+                "each of those. For other variables, start a new run and add these evaluations to "
+                "it."
             )
-        return Space(given if self.named else [given[name] for name in self.names])
+        ordered = {name: given[name] for name in self.names}
+        return Space(ordered if self.named else list(ordered.values()))
 
     def locate(self, params: dict[str, Any]) -> tuple[Array, dict[str, Any] | None]:
         """The coordinates of a recorded point, and its `params` again if it lies outside.

@@ -102,7 +102,7 @@ def _write(database: Database, run: Run) -> None:
     tables.write_progress(record)
     tables.write_elite(run.elite())
     (tables.write_history if later else tables.add_history)(record.history)
-    stored = {number for number, _, _ in tables.read_values()}
+    stored = {number for number, *_ in tables.read_values()}
     for row in record.rows():
         if row.number not in stored:
             tables.add_evaluation(row)
@@ -127,11 +127,12 @@ def _is_earlier(tables: Tables, run: Run) -> bool:
     ):
         return False
     rows = {row.number: row for row in record.rows()}
-    then = {number: (row.id, row.value) for number, row in rows.items()}
-    then |= {n: (c.was["id"], c.was["value"]) for n, c in _first_replaced(later).items()}
-    for number, id, value in tables.read_values():
-        known_id, known = then.get(number, (-1, 0.0))
-        if known_id != id or not (math.isnan(known) if value is None else known == value):
+    then = {number: (row.id, row.value, row.constraints) for number, row in rows.items()}
+    for number, (_, _, was) in _first_replaced(later).items():
+        then[number] = was["id"], was["value"], was["constraints"]
+    for number, *stored in tables.read_values():
+        id, value, constraints = then.get(number, (-1, 0.0, ()))
+        if stored != [id, None if math.isnan(value) else value, values.dumps(constraints)]:
             return False
     newest = Tables(tables.database, run.settings).read_newest()
     return not (newest and newest.number in rows) or (

@@ -101,9 +101,11 @@ class Tables:
         newest = self.read_evaluations("number = (SELECT max(number) FROM evaluations)")
         return next(iter(newest), None)
 
-    def read_values(self) -> list[tuple[int, int | None, float | None]]:
-        """The number, id and value of every evaluation, which are quick to read."""
-        return self.database.execute("SELECT number, id, value FROM evaluations").fetchall()
+    def read_values(self) -> list[tuple[int, int | None, float | None, str]]:
+        """The number, id, value and constraints of every evaluation, which are quick to read."""
+        return self.database.execute(
+            "SELECT number, id, value, constraints FROM evaluations"
+        ).fetchall()
 
     def add_evaluation(self, row: Row) -> None:
         # A program's error output may hold bytes that are no text, which SQLite refuses.

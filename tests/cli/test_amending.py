@@ -132,3 +132,15 @@ def test_a_running_call_goes_on_with_what_another_process_has_changed(evopr):
     assert (len(seen), result.x[0]) == (42, pytest.approx(7))
     assert [e.x[0] for e in result.evaluations] == seen[2:]
     assert min(gain.fun for gain in result.history) >= 0
+
+
+def test_a_rounded_or_outside_point_can_be_named(evopr):
+    evopr("tell", "run.evopr", "a=1.23456789", "c=x", 999)
+    Path("new.toml").write_text('a = [0, 5]\nc = { choices = ["x"] }')
+    evopr("change", "run.evopr", "--space", "new.toml")
+    Path("fix.csv").write_text("a,c,value\n1.235,x,99\n9,y,58\n")
+    assert "2 corrected" in evopr("tell", "run.evopr", "--from", "fix.csv", "--correct").err
+    assert "2 recorded before" in evopr("tell", "run.evopr", "--from", "fix.csv").err
+    assert "No evaluation" in evopr.refused("forget", "run.evopr", "a=9", "c=z")
+    evopr("forget", "run.evopr", "a=9", "c=y")
+    assert values(evopr)[3:] == [99]

@@ -100,7 +100,7 @@ def test_a_point_without_names_is_read_in_order(space, x):
 
 
 @pytest.mark.parametrize(
-    "row", [{"x1": 2, "x0": 1}, {"b": 1, "a": 2}, {"x1": 1, "x2": 2}, {"width": 1, "x0": 2}]
+    "row", [{"x1": 2, "x0": 1}, {"b": 1, "a": 2}, {"x1": 1, "x2": 2}, {"width": 1, "depth": 2}]
 )
 def test_labels_on_a_list_of_bounds(row):
     assert added(BOX, pd.Series(row)) == added(BOX, namedtuple("Row", row)(**row)) == [1, 2]

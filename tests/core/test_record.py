@@ -129,7 +129,7 @@ def test_refusals_name_the_way_out():
         (lambda: opt.forget(7), "Candidate 7 is not in the record"),
         (lambda: opt.forget(stranger), "another point"),
         (lambda: opt.forget(other.evaluations[0]), "another point"),
-        (lambda: opt.change_space({"heat": (0, 1)}), r"differs in \['tray'\].*fix it at one"),
+        (lambda: opt.change_space({"heat": (0, 1)}), r"differs in \['tray'\].*start a new run"),
         (lambda: opt.change_space([(0, 1)]), "has 1 variables"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -151,7 +151,7 @@ def test_what_lies_outside_stays_in_the_record_and_can_come_back():
     opt.change_space({"tray": Choice([None, "clay"]), "heat": Integer(0, 50)})
     assert opt.result().params == {"tray": None, "heat": 20}
     assert opt.evaluations[0].params == {"tray": "glass", "heat": 80}
-    assert np.array_equal(opt.evaluations[0].x, [np.nan, 80], equal_nan=True)
+    assert np.array_equal(opt.evaluations[0].x, [80, np.nan], equal_nan=True)
     assert opt.pending[0].params == out.params
     opt.tell(out, 0.0)
     assert opt.result().fun == 2.0
@@ -181,3 +181,28 @@ def test_the_point_really_evaluated_is_recorded_and_searched_from(method):
     with pytest.raises(ValueError, match=r"x\[0\] is 9"):
         opt.tell(opt.ask(), 0.0, x=[9, 0, 0])
     assert len(opt.pending) == 1
+
+
+def test_a_candidate_that_was_moved_can_still_be_corrected():
+    opt = EvoPR(BOX, seed=0)
+    opt.tell(candidate := opt.ask(), 780, x=[1, 2, 3])
+    opt.correct(candidate, 78)
+    assert (opt.result().fun, opt.result().x.tolist()) == (78, [1, 2, 3])
+
+
+def test_a_bound_that_held_the_search_back_is_left_behind_quickly(method):
+    opt = EvoPR([(0, 1)] * 4, seed=0, method=method)
+    run(opt, f := lambda x: sum((x - 3) ** 2) + (x.sum() - 12) ** 2, 300)
+    opt.change_space([(0, 9)] * 4)
+    run(opt, f, 20 if method == "auto" else 120)
+    assert opt.result().fun < 8
+
+
+def test_rows_of_the_table_go_back_in_under_their_names():
+    pd = pytest.importorskip("pandas")
+    old, new = (EvoPR({"value": (0, 10), "b": (0, 1)}) for _ in range(2))
+    old.add({"value": 7, "b": 0.5}, 3.0)
+    new.add(old.result().to_dataframe().iloc[0], 3.0)
+    assert new.result().params == {"value": 7, "b": 0.5}
+    with pytest.raises(ValueError, match="lacks 'x2'"):
+        EvoPR(BOX).add(pd.Series({"x1": 1.0, "x0": 2.0, "value": 3.0}), 3.0)

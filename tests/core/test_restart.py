@@ -64,3 +64,12 @@ def test_a_record_of_failures_is_no_place_to_start(method):
         opt.add([k, 0.5], None)
     run(opt, lambda x: abs(x[0] - 70) + x[1] if x[0] > 50 else None, 600)
     assert opt.result().params["k"] == 70
+
+
+def test_repeated_measurements_do_not_pass_for_convergence(method):
+    opt = EvoPR(box(3), seed=0, method=method)
+    for x in np.random.default_rng(0).uniform(-5, 5, (30, 3)).repeat(6, axis=0):
+        opt.add(x, sphere(x))
+    before = opt.result().fun
+    run(opt, sphere, 80)
+    assert opt.result().fun < before / 3

@@ -119,6 +119,17 @@ def test_saving_never_drops_what_the_file_holds(path):
     assert EvoPR.load(path).nfev == 20
 
 
+def test_saving_never_drops_another_copys_correction(path):
+    advance(opt := EvoPR(BOX, seed=0), 3)
+    opt.save(path)
+    other = EvoPR.load(path)
+    opt.correct(0, 1.0, [5])
+    opt.save(path)
+    other.correct(0, 1.0, [-2])
+    with pytest.raises(RunFileError, match="corrections"):
+        other.save(path)
+
+
 def test_an_empty_file_is_a_free_name(path):
     path.touch()
     EvoPR(BOX, budget=7).save(path)

@@ -26,27 +26,44 @@ class PointReader:
             if isinstance(variable, Choice)
         }
 
-    def read(self, row: Sequence[str]) -> tuple[Array, list[Number]]:
-        """The point, and each of its coordinates with the rounding that it may have undergone."""
-        params, numbers = {}, []
+    def numbers(self, row: Sequence[str]) -> list[Number]:
+        """Each coordinate with the rounding that it may have had. An unknown choice is NaN."""
+        numbers = []
         for (name, variable), cell in zip(self._variables, row, strict=True):
             found = self._choices(name, variable, cell) if isinstance(variable, Choice) else set()
             if not found and not cell.strip():
                 raise ValueError(f"{name} is missing: a point without an id needs every variable.")
             if isinstance(variable, Choice):
-                if len(found) != 1:
-                    allowed = f"one of {check.show(list(variable.choices))}"
-                    raise ValueError(f"{name} is {check.show(cell)}: it must be {allowed}.")
-                params[name], number = variable.choices[min(found)], Number(min(found))
+                numbers.append(Number(min(found) if len(found) == 1 else math.nan))
             else:
-                number = self._number(name, cell)
+                numbers.append(self._number(name, cell))
+        return numbers
+
+    def read(self, row: Sequence[str]) -> Array:
+        """The point, which must lie in the space."""
+        params = {}
+        for (name, variable), cell, number in zip(
+            self._variables, row, self.numbers(row), strict=True
+        ):
+            if isinstance(variable, Choice):
+                allowed = f"one of {check.show(list(variable.choices))}"
+                fits = not math.isnan(number.value)
+                params[name] = variable.choices[int(number.value) if fits else 0]
+            else:
                 # Rounding may have pushed a bound such as 2/3 just outside.
+                allowed = f"from {variable.low} to {variable.high}"
                 params[name] = min(max(number.value, variable.low), variable.high)
-                if math.isnan(number.value) or not number.repeats(params[name]):
-                    allowed = f"from {variable.low} to {variable.high}"
-                    raise ValueError(f"{name} is {check.show(cell)}: it must be {allowed}.")
-            numbers.append(number)
-        return self._space.point("point", params), numbers
+                fits = not math.isnan(number.value) and number.repeats(params[name])
+            if not fits:
+                raise ValueError(f"{name} is {check.show(cell)}: it must be {allowed}.")
+        return self._space.point("point", params)
+
+    def shows(self, row: Sequence[str], numbers: list[Number], point: Row) -> bool:
+        """Whether the cells are a recorded point but for rounding, even one outside the space."""
+        if not all(map(Number.repeats, numbers, point.x.tolist())):
+            return False
+        given = zip(row, numbers, point.params(self._space).values(), strict=True)
+        return all(Spellings([as_text(v)]).find(c) for c, n, v in given if math.isnan(n.value))
 
     def check(self, row: Sequence[str], point: Row) -> None:
         """Refuses cells that show another point, as a sheet of another run does."""

@@ -6,15 +6,19 @@ import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import chain
+
+import numpy as np
 
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.sheets import cells
 from evopr_asktell._cli.sheets.cells import Number
 from evopr_asktell._cli.sheets.points import PointReader
 from evopr_asktell._cli.sheets.table import Row, Table
-from evopr_asktell._run.evaluations import Row as Evaluation
+from evopr_asktell._run import evaluations
 from evopr_asktell._run.record import Amendment
+from evopr_asktell._space.box import Array
 from evopr_asktell._space.variables import Choice
 from evopr_asktell._storage import RunFileError
 from evopr_asktell._storage.run_file import RunFile
@@ -30,16 +34,19 @@ def apply(
     with file.transaction():
         recorder = _Recorder(file, table, decimal, correct)
         counts: Counter[str] = Counter()
-        for row in table.rows:
-            try:
-                counts[recorder.record(row)] += 1
-            except RunFileError:
-                raise
-            except ValueError as error:
-                raise ValueError(
-                    f"{path}, line {row.line}: {error} Nothing was recorded."
-                ) from None
-        counts.update(recorder.finish())
+        # Which earlier point a new row replaces is clear only when every row has been seen.
+        for step in recorder.record, recorder.add:
+            for row in table.rows:
+                try:
+                    counts.update(step(row))
+                except RunFileError:
+                    raise
+                except ValueError as error:
+                    raise ValueError(
+                        f"{path}, line {row.line}: {error} Nothing was recorded."
+                    ) from None
+        if recorder.amendments:
+            file.amend(list(recorder.amendments.values()))
     return counts
 
 
@@ -49,10 +56,9 @@ class _Recorder:
         self._file, self._decimal, self._correct = file, decimal, correct
         without_id = any(row.value and not row.id for row in table.rows)
         self._added = _Added(file.evaluations(added_only=True) if without_id else ())
-        # Which earlier point one of these replaces is clear only when every row has been seen.
-        self._new: list[Evaluation] = []
+        self._new: dict[int, tuple[float, tuple[float, ...]]] = {}  # values, by line
         self._seen: dict[int, list[Number]] = {}  # by id
-        self._amendments: dict[int, Amendment] = {}
+        self.amendments: dict[int, Amendment] = {}
 
         # The numeric columns by name, with None for the value and its constraints.
         columns: dict[str | None, list[str]] = {
@@ -64,11 +70,11 @@ class _Recorder:
         self._marks = _DecimalMarks(columns, table.delimiter)
         self._points = PointReader(space, lambda name, cell: self._number(name, cell, name))
 
-    def record(self, row: Row) -> str:
+    def record(self, row: Row) -> list[str]:
         # Even an empty row must make sense, or one with another separator would be passed over.
         id = _id(row.id) if row.id[:1].isdigit() or (row.id and row.value) else None
         if not row.value:
-            return "empty"
+            return ["empty"]
         given = row.constraints[
             : max((i + 1 for i, c in enumerate(row.constraints) if c), default=0)
         ]
@@ -82,13 +88,12 @@ class _Recorder:
             if not _repeats(outcome, [number.value for number in first]):
                 raise ValueError(f"candidate {id} has another value in an earlier row: keep one.")
         if id is None:
-            x, coordinates = self._points.read(row.params)
-            if self._added.take(outcome, coordinates):
-                return "known"
+            if self._added.take(outcome, self._points.numbers(row.params)):
+                return ["known"]
         elif id in file.run.record.pending:
             self._points.check(row.params, file.run.record.pending[id])
         elif (told := self._differing(id, row, outcome)) is None:
-            return "known"
+            return ["known"]
 
         if math.isfinite(value) and "" in row.constraints:
             raise ValueError(
@@ -96,33 +101,31 @@ class _Recorder:
             )
         reason = row.reason or None
         if id is None:
-            self._new.append(Evaluation(x, value=value, constraints=constraints, reason=reason))
-            return "new"
+            self._new[row.line] = value, constraints
+            return []
         if told is None:
             file.tell(id, value, constraints, reason)
-            return "told"
+            return ["told"]
         new = told.corrected(value, constraints if row.constraints else None, reason)
-        self._amendments[told.number] = told, new
-        return "corrected"
+        self.amendments[told.number] = told, new
+        return ["corrected"]
 
-    def finish(self) -> list[str]:
-        """Adds the new points and makes the corrections. Gives what became of each new point."""
-        fates, unmatched = [], self._added.unmatched()
-        for new in self._new:
-            earlier = unmatched.get(new.x.tobytes())
-            if earlier and self._correct:
-                old = earlier.pop(0)
-                corrected = old.corrected(new.value, new.constraints or None, new.reason)
-                self._amendments[old.number] = old, corrected
-                fates.append("corrected")
-            else:
-                self._file.add(new)
-                fates += ["added", "repeated"] if earlier else ["added"]
-        if self._amendments:
-            self._file.amend(list(self._amendments.values()))
-        return fates
+    def add(self, row: Row) -> list[str]:
+        """Adds the point of a new row, or corrects the oldest one that it shows."""
+        if row.line not in self._new:
+            return []
+        (value, constraints), reason = self._new[row.line], row.reason or None
+        numbers = self._points.numbers(row.params)
+        near = (old for old in self._added.near(numbers[0]) if old.number not in self.amendments)
+        old = next((old for old in near if self._points.shows(row.params, numbers, old)), None)
+        if old and self._correct:
+            self.amendments[old.number] = old, old.corrected(value, constraints or None, reason)
+            return ["corrected"]
+        x = self._points.read(row.params)
+        self._file.add(evaluations.Row(x, value=value, constraints=constraints, reason=reason))
+        return ["added", "repeated"] if old else ["added"]
 
-    def _differing(self, id: int, row: Row, outcome: list[Number]) -> Evaluation | None:
+    def _differing(self, id: int, row: Row, outcome: list[Number]) -> evaluations.Row | None:
         """The evaluation that a row corrects, or None if the row only repeats it."""
         if (told := self._file.evaluation(id)) is None:
             raise ValueError(
@@ -165,15 +168,20 @@ class _DecimalMarks:
 class _Added:
     """The points added before. Each answers for one row, so a repeated experiment still counts."""
 
-    def __init__(self, rows: Iterable[Evaluation]) -> None:
+    def __init__(self, rows: Iterable[evaluations.Row]) -> None:
         self._rows = sorted((_key(row.value), row.x.tolist(), row.number, row) for row in rows)
 
-    def unmatched(self) -> dict[bytes, list[Evaluation]]:
-        """Those that no row has answered for, by their point and oldest first."""
-        found: dict[bytes, list[Evaluation]] = {}
-        for row in sorted((entry[-1] for entry in self._rows), key=lambda row: row.number):
-            found.setdefault(row.x.tobytes(), []).append(row)
-        return found
+    def near(self, first: Number) -> list[evaluations.Row]:
+        """Those that no row has answered for and whose first coordinate fits, oldest first."""
+        rows, places = self._unmatched
+        reach = first.rounding + 2e-14 * abs(first.value)
+        fits = np.isnan(places) if math.isnan(first.value) else abs(places - first.value) <= reach
+        return [rows[place] for place in np.flatnonzero(fits)]
+
+    @cached_property
+    def _unmatched(self) -> tuple[list[evaluations.Row], Array]:
+        rows = sorted((entry[-1] for entry in self._rows), key=lambda row: row.number)
+        return rows, np.array([row.x[0] for row in rows])
 
     def take(self, outcome: list[Number], coordinates: list[Number]) -> bool:
         value, rows = outcome[0], self._rows
