@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from benchmarks.options import UsageError
 
 COMMANDS = {
-    "compare": "EvoPR and its peers at equal budgets: BBOB, its variants, CEC 2017 and tuning",
+    "compare": "EvoPR and its peers at equal budgets: BBOB, CEC 2017, constraints and tuning",
     "soco": "the paper's 19 functions, with the paper's figures beside ours",
     "paper": "Tables 2 to 6 of the paper",
     "breaks": "what EvoPR keeps of its score when it starts anew, or changes processor",
@@ -39,7 +39,8 @@ def main(argv: Sequence[str]) -> None:
     except UsageError as error:
         parsers[name].error(str(error))
     except ModuleNotFoundError as error:
-        sys.exit(f'{error}. The benchmarks need: pip install -e ".[bench]"')
+        extras = "bench,engineering" if error.name == "enoppy" else "bench"
+        sys.exit(f'{error}. The benchmarks need: pip install -e ".[{extras}]"')
     except KeyboardInterrupt:
         sys.exit("Interrupted. Finished runs are kept, and the same command resumes.")
 

@@ -101,8 +101,10 @@ class Variant:
         same_box = self.scale_bounds == 1 and self.shift_bounds == 0
 
         def finish(candidate: Candidate) -> None:
-            value = f(candidate.x if same_box else (candidate.x - shift) / scale)
-            optimizer.tell(candidate, value * self.scale_values + self.shift_values)
+            x = candidate.x if same_box else (candidate.x - shift) / scale
+            value, constraints = f.evaluate(x)
+            value = value * self.scale_values + self.shift_values
+            optimizer.tell(candidate, value, constraints if len(constraints) else None)
 
         if self.workers == 1:
             while not f.done:

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.local_peers import LOCAL_PEERS
 from benchmarks.problem import Objective, Solver, Vector
 
 # First steps, as shares of each range. CMA-ES's is the custom on BBOB. BOBYQA's is our choice: it
@@ -120,7 +121,11 @@ def tpe(f: Objective, seed: int) -> None:
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
+    told = (lambda trial: trial.user_attrs["constraints"]) if f.problem.constraints else None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of the ways to give constraints, Optuna 4 has only this.
+        sampler = optuna.samplers.TPESampler(seed=seed, constraints_func=told)
+    study = optuna.create_study(sampler=sampler)
     ranges = list(enumerate(zip(f.problem.lower, f.problem.upper, strict=True)))
     while not f.done:
         trial = study.ask()
@@ -130,7 +135,10 @@ def tpe(f: Objective, seed: int) -> None:
             else trial.suggest_float(f"x{i}", low, high)
             for i, (low, high) in ranges
         ]
-        study.tell(trial, f(np.array(x, dtype=float)))
+        value, constraints = f.evaluate(np.array(x, dtype=float))
+        if told:
+            trial.set_user_attr("constraints", np.nan_to_num(constraints, nan=math.inf).tolist())
+        study.tell(trial, value)
 
 
 PEERS: dict[str, Solver] = {
@@ -142,6 +150,14 @@ PEERS: dict[str, Solver] = {
     "de": differential_evolution,
     "ngopt": ngopt,
     "ngopt-centre": partial(ngopt, centre=True),
+    **LOCAL_PEERS,
     "tpe": tpe,
     "random": random_search,
 }
+
+
+def runs_on(name: str, *, constrained: bool) -> bool:
+    """Whether a solver is run on problems with constraints, or on those without."""
+    if name not in PEERS or name in ("tpe", "random"):
+        return True
+    return constrained == (name in LOCAL_PEERS)

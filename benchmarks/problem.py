@@ -13,6 +13,14 @@ Vector = NDArray[np.float64]
 SOLVED = 1e-8
 """A run ends once its error is this small."""
 
+SOLVED_CONSTRAINED = 1e-6
+"""The same for a problem with constraints."""
+
+TOLERANCE = 1e-6
+"""A point counts if no constraint exceeds this, whichever solver asked it."""
+
+_NONE: Vector = np.empty(0)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -25,6 +33,9 @@ class Problem:
         optimum: The function's minimum. Solvers never see it.
         integers: How many of the leading variables are integers.
         noise: The standard deviation of the factor by which each observed error is multiplied.
+            With constraints the factor multiplies the value, as an error can have either sign.
+        constraints: Their values at a point, which is feasible if all are at most 0.
+        unit: The difference from the optimum that counts as an error of 1.
     """
 
     function: Callable[[Vector], float]
@@ -33,6 +44,14 @@ class Problem:
     optimum: float = 0.0
     integers: int = 0
     noise: float = 0.0
+    constraints: Callable[[Vector], Vector] | None = None
+    unit: float = 1.0
+
+    def error(self, x: Vector) -> float:
+        """The true error at a point: infinite if it is not feasible."""
+        if self.constraints and not self.constraints(x).max() <= TOLERANCE:
+            return math.inf
+        return (self.function(x) - self.optimum) / self.unit
 
 
 class Finished(Exception):
@@ -47,7 +66,7 @@ class Objective:
             each end, so that rounding gives all its values an equal share.
         upper: The other corner of that box.
         done: Whether the budget is spent or the problem solved. A further call raises `Finished`.
-        error: The true error of the best point observed.
+        error: The true error of the best feasible point observed.
         trace: The count and `error` at each improvement.
     """
 
@@ -63,25 +82,32 @@ class Objective:
         self.error = math.inf
         self.trace: list[tuple[int, float]] = []
         self._best = math.inf
+        self._solved = SOLVED_CONSTRAINED if problem.constraints else SOLVED
         self._rng = np.random.default_rng([seed, 1])  # Not the stream that the solver gets.
 
     def __call__(self, x: Vector) -> float:
         """The value that a solver observes at `x`."""
+        return self.evaluate(x)[0]
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        """The value and the constraints at `x`, which together count as one evaluation."""
         if self.done:
             raise Finished
         problem = self.problem
         value = problem.function(x)
-        error = value - problem.optimum
+        error = (value - problem.optimum) / problem.unit
+        constraints = problem.constraints(x) if problem.constraints else _NONE
         if problem.noise:
-            value += error * problem.noise * self._rng.standard_normal()
+            size = value if problem.constraints else error
+            value += size * problem.noise * self._rng.standard_normal()
         self.evaluations += 1
-        if value < self._best:
+        if value < self._best and (constraints is _NONE or constraints.max() <= TOLERANCE):
             self._best, self.error = value, error
             self.trace.append((self.evaluations, error))
-            self.done = error <= SOLVED and not problem.noise
+            self.done = error <= self._solved and not problem.noise
         if self.evaluations >= self.budget:
             self.done = True
-        return value
+        return value, constraints
 
 
 Solver = Callable[[Objective, int], Vector | None]
@@ -94,6 +120,6 @@ def solve(solver: Solver, problem: Problem, budget: int, seed: int) -> Objective
     with suppress(Finished):
         recommended = solver(objective, seed)
         if problem.noise and recommended is not None:
-            objective.error = problem.function(recommended) - problem.optimum
+            objective.error = problem.error(recommended)
             objective.trace.append((objective.evaluations, objective.error))
     return objective

@@ -11,7 +11,7 @@ from statistics import median
 import numpy as np
 from tqdm import trange
 
-from benchmarks import tables
+from benchmarks import speed_constrained, tables
 from benchmarks.options import UsageError, numbers, positive
 from benchmarks.ours import Variant
 from benchmarks.problem import Vector
@@ -30,7 +30,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--method", nargs="+", default=["auto", "paper"], metavar="SPEC", help="as for soco")
     add("--dimensions", type=numbers, default=[10, 30, 100, 300, 1000], metavar="N,N")
     add("--effort", type=positive, default=200, help="evaluations per variable (default: 200)")
-    add(
+    instead = parser.add_mutually_exclusive_group().add_argument
+    instead(
+        "--constrained",
+        action="store_true",
+        help="instead, the time with 10 variables and 10 constraints, against COBYQA's",
+    )
+    instead(
         "--memory",
         type=positive,
         nargs="?",
@@ -48,6 +54,9 @@ def main(args: argparse.Namespace) -> None:
     for spec, method in methods.items():
         if args.memory:
             _show_memory(spec, method, max(args.dimensions), args.memory)
+            continue
+        if args.constrained:
+            speed_constrained.show(spec, args.effort)
             continue
         tables.show(
             f"CPU time: {spec}, {args.effort} n evaluations",

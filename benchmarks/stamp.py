@@ -76,9 +76,36 @@ PROBES = (
 )
 
 
-def stamp(solver: Solver) -> str:
-    """The stamp of a solver that depends on the library."""
-    return digest(_asked(solver, probe) for probe in PROBES)
+def _corner(x: Vector) -> Vector:
+    """Curved constraints, as many as the variables, in units far apart. The centre breaks them."""
+    gaps: Vector = 1 - x + np.square(np.roll(x, 1)) / 8
+    gaps *= np.resize([1, 1000, 0.001], len(x))
+    return gaps
+
+
+def _band(x: Vector) -> Vector:
+    """An equality."""
+    gap = math.fsum(x * x) - 9
+    return np.array([gap - 1e-4, -gap - 1e-4])
+
+
+CONSTRAINED_PROBES = (
+    Probe(replace(_problem(_coupled, 4), constraints=_corner), 400),
+    Probe(replace(_problem(_teeth, 10), constraints=_corner), 300),
+    Probe(replace(_problem(_bowl, 40), constraints=_corner), 300),
+    Probe(replace(_problem(_valley, 3), constraints=_band), 150),
+    Probe(replace(_problem(_bowl, 5), constraints=_corner, noise=0.01), 150),
+    Probe(replace(_problem(_coupled, 6), constraints=_corner, integers=3), 150),
+)
+
+
+def stamp(solver: Solver, *, constrained: bool = False) -> str:
+    """The stamp of a solver that depends on the library.
+
+    Runs without constraints have their own, so that work on constraints leaves them current.
+    """
+    probes = (*PROBES, *(CONSTRAINED_PROBES if constrained else ()))
+    return digest(_asked(solver, probe) for probe in probes)
 
 
 def digest(arrays: Iterable[Vector]) -> str:

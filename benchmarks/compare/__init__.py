@@ -9,7 +9,7 @@ from benchmarks.compare.cells import Cell, size
 from benchmarks.compare.suites import SUITES
 from benchmarks.options import UsageError, check_known, numbers, parse_spec
 from benchmarks.ours import METHODS, Variant
-from benchmarks.peers import PEERS
+from benchmarks.peers import PEERS, runs_on
 from benchmarks.problem import Solver
 from benchmarks.stamp import stamp
 
@@ -19,7 +19,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--suites", nargs="+", choices=[*SUITES, "tuning"], default=["bbob"], help="default: bbob")
     add(
-        "--cells", nargs="+", type=size, metavar="NxE", help="such as 10x100 (default: the suite's)"
+        "--cells",
+        nargs="+",
+        type=size,
+        metavar="NxE",
+        help="such as 10x100, or nx50 for engineering (default: the suite's)",
     )
     add("--functions", type=numbers, metavar="LIST", help="such as 15-19 (default: all)")
     add(
@@ -49,6 +53,11 @@ def main(args: argparse.Namespace) -> None:
     ]
     if args.plot and (not cells or args.plot.suffix not in (".png", ".svg", ".pdf")):
         raise UsageError("--plot needs a .png, .svg or .pdf file, and a suite other than tuning")
+    for spec in specs:
+        if cells and not any(runs_on(spec, constrained=cell.constrained) for cell in cells):
+            kind = "with" if cells[0].constrained else "without"
+            raise UsageError(f"{spec} is not run on problems {kind} constraints")
+    cells = [c for c in cells if any(runs_on(s, constrained=c.constrained) for s in solvers)]
     if cells:
         scores = _measure(cells, solvers, args)
         if args.by == "cell":
@@ -76,17 +85,25 @@ def _solver(spec: str) -> Solver:
 def _measure(
     cells: list[Cell], solvers: dict[str, Solver], args: argparse.Namespace
 ) -> views.Scores:
-    stamps = {name: stamp(solver) for name, solver in solvers.items() if name not in PEERS}
+    stamps = {
+        (name, constrained): stamp(solver, constrained=constrained)
+        for constrained in {cell.constrained for cell in cells}
+        for name, solver in solvers.items()
+        if name not in PEERS
+    }
     keys, jobs = [], []
     for cell in cells:
-        known = SUITES[cell.suite].functions
-        check_known(f"{cell.suite} function", args.functions or (), known)
+        suite = SUITES[cell.suite]
+        check_known(f"{cell.suite} function", args.functions or (), suite.functions)
         for name, solver in solvers.items():
+            if not runs_on(name, constrained=cell.constrained):
+                continue
+            stamped = stamps.get((name, cell.constrained))
             skip = cell.too_slow_for(name) and not args.slow
             for instance in cell.instances(args.split):
-                for function in args.functions or known:
+                for function in args.functions or suite.functions_of(args.split):
                     keys.append((cell, name, function))
-                    job = cell.job(name, solver, stamps.get(name), function, instance)
+                    job = cell.job(name, solver, stamped, function, instance)
                     jobs.append(job._replace(call=None) if skip else job)
     scores = views.Scores(cells, list(solvers), args.split, {key: [] for key in keys})
     for key, record in zip(keys, runner.collect("compare", jobs, args), strict=True):

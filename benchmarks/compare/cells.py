@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from benchmarks.compare import score
-from benchmarks.compare.suites import SUITES
+from benchmarks.compare.suites import OWN, SUITES
 from benchmarks.options import UsageError, check_known, positive
 from benchmarks.problem import Solver, solve
 from benchmarks.runner import Job
@@ -14,15 +14,18 @@ from benchmarks.runner import Job
 _AFFORDABLE = {
     **dict.fromkeys(("ngopt", "ngopt-centre", "tpe"), 250),
     **dict.fromkeys(("bobyqa", "bobyqa-centre", "pycma-centre"), 10_000),
+    "cobyqa": 1000,
 }
+# The engineering problems are few and small: they cost about what a suite at this n does.
+_OWN_COSTS_AS = 2
 
 
 def size(text: str) -> tuple[int, int]:
-    """An argparse type: variables and evaluations per variable, such as `10x100`."""
+    """An argparse type: variables and evaluations per variable, such as `10x100` or `nx50`."""
     n, cross, effort = text.partition("x")
     if not cross:
         raise argparse.ArgumentTypeError(f"expected a size such as 10x100, got {text!r}")
-    return positive(n), positive(effort)
+    return OWN if n == "n" else positive(n), positive(effort)
 
 
 @dataclass(frozen=True)
@@ -34,23 +37,42 @@ class Cell:
     effort: int
 
     def __post_init__(self) -> None:
-        if self.n < 2:
-            raise UsageError(f"{self}: the functions need at least 2 variables")
-        if dimensions := SUITES[self.suite].dimensions:
+        dimensions = SUITES[self.suite].dimensions
+        if dimensions == (OWN,):
+            if self.n != OWN:
+                raise UsageError(f"{self}: each problem has its own n, so write nx{self.effort}")
+        elif self.n < 2:
+            raise UsageError(f"{self}: the functions need a number of variables, at least 2")
+        elif dimensions:
             check_known(f"number of variables for {self.suite}:", [self.n], dimensions)
 
     def __str__(self) -> str:
-        return f"{self.suite} {self.n}x{self.effort}"
+        return f"{self.suite} {self.size}"
+
+    @property
+    def size(self) -> str:
+        """Such as `10x100`."""
+        return f"{self.n or 'n'}x{self.effort}"
+
+    @property
+    def constrained(self) -> bool:
+        """Whether its problems have constraints."""
+        return SUITES[self.suite].constrained
 
     def instances(self, split: str) -> range:
         """The instances of a split. The two share none, and so no seeds either."""
-        if split == "tune":
-            return range(1, 6)
-        return range(11, 14 if self.n >= 40 or self.effort >= 1000 else 16)
+        count = SUITES[self.suite].instances
+        if self.constrained and self.n >= 40:
+            count = 1
+        elif split == "report" and (self.n >= 40 or self.effort >= 1000):
+            count = min(count, 3)
+        first = 1 if split == "tune" else 11
+        return range(first, first + count)
 
     def too_slow_for(self, solver: str) -> bool:
         """Whether a solver is skipped here unless the user insists."""
-        return solver in _AFFORDABLE and self.n * self.effort > _AFFORDABLE[solver]
+        budget = (self.n or _OWN_COSTS_AS) * self.effort
+        return solver in _AFFORDABLE and budget > _AFFORDABLE[solver]
 
     def job(
         self, name: str, solver: Solver, stamp: str | None, function: int, instance: int
@@ -61,5 +83,6 @@ class Cell:
 
     def _run(self, solver: Solver, function: int, instance: int) -> list[int]:
         problem = SUITES[self.suite].build(function, self.n, instance)
-        run = solve(solver, problem, self.n * self.effort, seed=1000 * instance + function)
+        budget = len(problem.lower) * self.effort
+        run = solve(solver, problem, budget, seed=1000 * instance + function)
         return score.shorten(score.progress(run))

@@ -1,27 +1,30 @@
-"""The score of a run: the share of 51 error targets that it has reached."""
+"""The score of a run: the share of the error targets that it has reached."""
 
 from bisect import bisect_right
 
 import numpy as np
 
-from benchmarks.problem import Objective
+from benchmarks.problem import Objective, Vector
 
 TARGETS = np.logspace(2, -8, 51)
+CONSTRAINED_TARGETS = TARGETS[:41]
+"""With constraints they end at 1e-6."""
 
 CHECKPOINTS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0)
 """The shares of the budget at which a run's progress is stored."""
 
 
-def hits(error: float) -> int:
+def hits(error: float, targets: Vector = TARGETS) -> int:
     """How many targets an error reaches."""
-    return int(np.count_nonzero(error <= TARGETS))
+    return int(np.count_nonzero(error <= targets))
 
 
 def progress(run: Objective) -> list[int]:
     """The targets reached at each checkpoint."""
     counts = [count for count, _ in run.trace]
     known = (bisect_right(counts, round(share * run.budget)) for share in CHECKPOINTS)
-    return [hits(run.trace[k - 1][1]) if k else 0 for k in known]
+    targets = CONSTRAINED_TARGETS if run.problem.constraints else TARGETS
+    return [hits(run.trace[k - 1][1], targets) if k else 0 for k in known]
 
 
 def shorten(counts: list[int]) -> list[int]:

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.compare import constrained, engineering
 from benchmarks.problem import Problem, Vector
 
 NOISE = 0.05
 STEP = 0.5
+OWN = 0
+"""Stands for n where each problem has its own."""
 
 # COCO multiplies each mixed-integer function by one of these, and does not expose the optimum.
 _MIXINT_FACTORS = (
@@ -74,17 +77,29 @@ class Suite:
         cells: The default sizes, as (variables, evaluations per variable).
         groups: The functions, by kind.
         dimensions: The values of n that exist, or None for any from 2.
+        constrained: Whether its problems have constraints.
+        instances: How many instances, or seeds, a split has at most.
+        splits: The functions of each split, if the splits differ in those too.
+        label: Names a function at a given n.
     """
 
     build: Callable[[int, int, int], Problem]
     cells: tuple[tuple[int, int], ...]
     groups: dict[str, tuple[int, ...]]
     dimensions: tuple[int, ...] | None = None
+    constrained: bool = False
+    instances: int = 5
+    splits: dict[str, tuple[int, ...]] | None = None
+    label: Callable[[int, int], str] = lambda function, n: f"f{function}"
 
     @property
     def functions(self) -> list[int]:
         """The numbers of all its functions."""
-        return [function for group in self.groups.values() for function in group]
+        return sorted({function for group in self.groups.values() for function in group})
+
+    def functions_of(self, split: str) -> list[int]:
+        """Those that a split runs by default."""
+        return list(self.splits[split]) if self.splits else self.functions
 
 
 _BBOB_GROUPS = {
@@ -101,6 +116,16 @@ _CEC_GROUPS = {
     "f21-30 composition": tuple(range(21, 31)),
 }
 _SMALL = ((5, 25), (10, 25), (20, 25))
+_CONSTRAINED = Suite(
+    constrained.exact,
+    ((5, 50), (10, 100), (40, 100)),
+    constrained.GROUPS,
+    constrained.DIMENSIONS,
+    constrained=True,
+    instances=3,
+    label=constrained.label,
+)
+_VARIANT = replace(_CONSTRAINED, cells=((5, 50), (10, 100)), instances=2)
 
 SUITES = {
     "bbob": Suite(bbob, ((5, 20), (10, 100), (10, 1000), (40, 100), (40, 1000)), _BBOB_GROUPS),
@@ -108,4 +133,16 @@ SUITES = {
     "stepped": Suite(stepped, _SMALL, _BBOB_GROUPS),
     "mixint": Suite(mixint, _SMALL, _BBOB_GROUPS, (5, 10, 20, 40)),
     "cec2017": Suite(cec2017, ((10, 100), (10, 1000)), _CEC_GROUPS, (10, 30, 50, 100)),
+    "constrained": _CONSTRAINED,
+    "constrained-noisy": replace(_VARIANT, build=constrained.noisy),
+    "constrained-mixint": replace(_VARIANT, build=constrained.mixint),
+    "engineering": Suite(
+        engineering.build,
+        ((OWN, 50), (OWN, 500)),
+        engineering.GROUPS,
+        (OWN,),
+        constrained=True,
+        splits=engineering.SPLITS,
+        label=engineering.label,
+    ),
 }

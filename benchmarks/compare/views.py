@@ -8,13 +8,14 @@ import numpy as np
 
 from benchmarks import tables
 from benchmarks.compare.cells import Cell
-from benchmarks.compare.score import CHECKPOINTS, TARGETS, restore
+from benchmarks.compare.score import CHECKPOINTS, CONSTRAINED_TARGETS, TARGETS, restore
 from benchmarks.compare.suites import SUITES
-from benchmarks.peers import PEERS
+from benchmarks.peers import PEERS, runs_on
 from benchmarks.problem import Vector
 
 _NOTE = (
-    "The share of 51 error targets (1e2 to 1e-8) reached; higher is better. "
+    "The share of 51 error targets (1e2 to 1e-8) reached, or with constraints of 41 (to 1e-6); "
+    "higher is better. "
     f"'slow': skipped as too slow, unless --slow is given. '{tables.MISSING}': not run in full."
 )
 
@@ -39,31 +40,35 @@ class Scores:
         """The functions that were asked for in a cell."""
         return sorted({function for where, _, function in self.runs if where == cell})
 
+    def solvers_in(self, cell: Cell) -> list[str]:
+        """The solvers that take a cell's kind of problem."""
+        return [s for s in self.solvers if runs_on(s, constrained=cell.constrained)]
+
     def curve(self, cell: Cell, solver: str, functions: Sequence[int]) -> Vector | None:
         """The mean score at each checkpoint, or None if a run is missing."""
         records = [record for k in functions for record in self.runs[cell, solver, k]]
         hits = [restore(record) for record in records if record]
-        return np.mean(hits, axis=0) / len(TARGETS) if len(hits) == len(records) else None
+        targets = CONSTRAINED_TARGETS if cell.constrained else TARGETS
+        return np.mean(hits, axis=0) / len(targets) if len(hits) == len(records) else None
 
     def column(self, cell: Cell, functions: Sequence[int]) -> list[str]:
         """Each solver's final score, then each EvoPR variant's against the best peer's."""
-        curves = {solver: self.curve(cell, solver, functions) for solver in self.solvers}
+        solvers, challengers = self.solvers_in(cell), self._challengers(cell)
+        curves = {solver: self.curve(cell, solver, functions) for solver in solvers}
         final = {solver: curve[-1] for solver, curve in curves.items() if curve is not None}
         best = max((score for solver, score in final.items() if solver in PEERS), default=0)
-        gaps = {s: "slow" if cell.too_slow_for(s) else tables.MISSING for s in self.solvers}
-        return [f"{final[s]:.3f}" if s in final else gaps[s] for s in self.solvers] + [
-            f"{final[s] / best:.2f}" if s in final and best else gaps[s] for s in self._challengers
+        gaps = {s: "slow" if cell.too_slow_for(s) else tables.MISSING for s in solvers}
+        return [f"{final[s]:.3f}" if s in final else gaps[s] for s in solvers] + [
+            f"{final[s] / best:.2f}" if s in final and best else gaps[s] for s in challengers
         ]
 
-    @property
-    def labels(self) -> list[str]:
+    def labels(self, cell: Cell) -> list[str]:
         """The names of the entries of a `column`."""
-        return [*self.solvers, *(f"{solver} / best peer" for solver in self._challengers)]
+        return [*self.solvers_in(cell), *(f"{s} / best peer" for s in self._challengers(cell))]
 
-    @property
-    def _challengers(self) -> list[str]:
+    def _challengers(self, cell: Cell) -> list[str]:
         ours = [solver for solver in self.solvers if solver not in PEERS]
-        return ours if len(ours) < len(self.solvers) else []
+        return ours if len(ours) < len(self.solvers_in(cell)) else []
 
 
 def by_cell(scores: Scores) -> None:
@@ -71,12 +76,13 @@ def by_cell(scores: Scores) -> None:
     for suite in dict.fromkeys(cell.suite for cell in scores.cells):
         cells = [cell for cell in scores.cells if cell.suite == suite]
         functions = scores.functions(cells[0])
-        if functions != SUITES[suite].functions:
+        if functions != SUITES[suite].functions_of(scores.split):
             suite += f" ({', '.join(f'f{k}' for k in functions)})"
+        columns = [scores.column(cell, functions) for cell in cells]
         tables.show(
             f"{suite}, {scores.split} split: variables x evaluations per variable",
-            ["", *(f"{cell.n}x{cell.effort}" for cell in cells)],
-            zip(scores.labels, *(scores.column(cell, functions) for cell in cells), strict=True),
+            ["", *(cell.size for cell in cells)],
+            zip(scores.labels(cells[0]), *columns, strict=True),
         )
     print(_NOTE, end="\n\n")
 
@@ -84,14 +90,16 @@ def by_cell(scores: Scores) -> None:
 def in_detail(scores: Scores, *, grouped: bool) -> None:
     """Print a table for each cell, with a row for each function or each group of functions."""
     for cell in scores.cells:
-        asked = scores.functions(cell)
-        rows = {f"f{k}": [k] for k in asked}
+        suite, asked = SUITES[cell.suite], scores.functions(cell)
         if grouped:
-            groups = SUITES[cell.suite].groups.items()
-            rows = {name: list(group) for name, group in groups if set(group) <= set(asked)}
+            split = {*suite.functions_of(scores.split), *asked}
+            rows = {name: sorted(split & set(group)) for name, group in suite.groups.items()}
+            rows = {name: row for name, row in rows.items() if row and set(row) <= set(asked)}
+        else:
+            rows = {suite.label(k, cell.n): [k] for k in asked}
         tables.show(
             f"{cell}, {scores.split} split",
-            ["", *scores.labels],
+            ["", *scores.labels(cell)],
             ([name, *scores.column(cell, row)] for name, row in {**rows, "all": asked}.items()),
         )
     print(_NOTE, end="\n\n")
@@ -104,12 +112,13 @@ def plot(scores: Scores, path: Path) -> None:
     columns = min(3, len(scores.cells))
     rows = -(-len(scores.cells) // columns)
     figure = Figure(figsize=(4 * columns + 2, 3.2 * rows), layout="constrained")
-    families = list(dict.fromkeys(solver.removesuffix("-centre") for solver in scores.solvers))
+    drawn = (solver for cell in scores.cells for solver in scores.solvers_in(cell))
+    families = list(dict.fromkeys(solver.removesuffix("-centre") for solver in drawn))
     legend = {}
     for place, cell in enumerate(scores.cells, 1):
         axes = figure.add_subplot(rows, columns, place)
         spent = np.multiply(CHECKPOINTS, cell.effort)
-        for solver in scores.solvers:
+        for solver in scores.solvers_in(cell):
             curve = scores.curve(cell, solver, scores.functions(cell))
             if curve is not None:
                 family = solver.removesuffix("-centre")

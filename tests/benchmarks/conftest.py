@@ -8,6 +8,7 @@ from benchmarks.__main__ import main
 def command(tmp_path, capsys, monkeypatch):
     """Runs a command line on an empty store, and returns the rows of its tables by name."""
     monkeypatch.setattr(stamp, "PROBES", stamp.PROBES[:1])  # For speed.
+    monkeypatch.setattr(stamp, "CONSTRAINED_PROBES", stamp.CONSTRAINED_PROBES[-1:])
 
     def run(line, *, store=True):
         main([*line.split(), *(["--jobs", "1", "--results", str(tmp_path)] if store else [])])

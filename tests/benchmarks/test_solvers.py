@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.options import UsageError
 from benchmarks.ours import Variant
-from benchmarks.peers import PEERS
+from benchmarks.peers import PEERS, runs_on
 from benchmarks.problem import Problem, solve
 from evopr_asktell import EvoPR, Method
 
@@ -28,7 +28,7 @@ def cusp(seen, **options):
     return Problem(f, np.full(3, -4.0), np.full(3, 6.0), optimum=7, **options)
 
 
-@pytest.mark.parametrize("name", PEERS)
+@pytest.mark.parametrize("name", [name for name in PEERS if runs_on(name, constrained=False)])
 @pytest.mark.parametrize("integers", [0, 2])
 def test_a_peer_spends_the_budget_in_the_box_and_repeats_itself(name, integers):
     pytest.importorskip(PACKAGES[name.removesuffix("-centre")])
@@ -88,10 +88,10 @@ def test_a_wrong_spec_is_refused(spec):
 def test_workers_keep_that_many_points_in_flight(monkeypatch, order, in_flight):
     counts, ids, tell = [], [], EvoPR.tell
 
-    def spy(self, candidate, value):
+    def spy(self, candidate, *outcome):
         counts.append(len(self.pending))
         ids.append(candidate.id)
-        tell(self, candidate, value)
+        tell(self, candidate, *outcome)
 
     monkeypatch.setattr(EvoPR, "tell", spy)
     solve(Variant(workers=4, order=order), cusp([]), budget=10, seed=0)

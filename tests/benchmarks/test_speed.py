@@ -16,3 +16,10 @@ def test_memory_is_reported_in_megabytes(command):
     assert (
         10 < float(table["Python and its imports"][0]) <= float(table["Peak, with those"][0]) < 1e4
     )
+
+
+def test_the_cost_with_constraints_is_compared_with_cobyqa(command):
+    pytest.importorskip("scipy")
+    row = command("speed --method paper --constrained --effort 3", store=False)["Ellipsoid"]
+    ours, theirs, ratio = map(float, row)
+    assert ratio == pytest.approx(ours / theirs, rel=0.15)

@@ -2,6 +2,7 @@ import numpy as np
 
 from benchmarks.ours import Variant
 from benchmarks.stamp import digest, stamp
+from evopr_asktell import EvoPR
 
 
 def test_a_stamp_follows_the_points_and_not_the_spelling():
@@ -12,6 +13,15 @@ def test_the_probes_reach_every_part_of_the_default_method():
     parts = "design separable transect model quasi-newton coordinate covariance relinking rebuild"
     specs = ["auto", *(f"auto:without={part}" for part in parts.split())]
     assert len({stamp(Variant.parse(spec)) for spec in specs}) == len(specs)
+
+
+def test_work_on_constraints_changes_only_the_constrained_stamp(monkeypatch):
+    def stamps():
+        return [stamp(Variant("paper"), constrained=kind) for kind in (False, True)]
+
+    before, tell = stamps(), EvoPR.tell
+    monkeypatch.setattr(EvoPR, "tell", lambda self, c, value, _: tell(self, c, value))
+    assert [old == new for old, new in zip(before, stamps(), strict=True)] == [True, False]
 
 
 def test_the_last_digits_do_not_count():
