@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from evopr_asktell._searches.base import FAILED, Score
+from evopr_asktell._searches.base import FAILED, Constrained, Score
 from evopr_asktell._space.box import Array, Box
 
 # With a continuous variable in the space, only recent points are likely to come up again.
@@ -30,7 +30,7 @@ class Memory:
     # The scores that it began with, or that a finite space was loaded with, stay arrays in the
     # order of their keys: a dict of 100,000 takes longer to make than the rest of an `evopr ask`.
     loaded_keys: Any = field(default_factory=lambda: np.empty(0, np.uint64))
-    loaded_scores: Array = field(default_factory=lambda: np.empty((0, 2)))
+    loaded_scores: Array = field(default_factory=lambda: _packed([]))
 
     @classmethod
     def of(cls, box: Box, told: list[tuple[Array, Score]], learns: bool) -> Memory:
@@ -40,7 +40,7 @@ class Memory:
                 key = self._key(x)
                 best[key] = min(score, best.get(key, FAILED))
         self.loaded_keys = np.array(sorted(best), dtype=np.uint64)
-        self.loaded_scores = np.array([best[key] for key in sorted(best)]).reshape(-1, 2)
+        self.loaded_scores = _packed([best[key] for key in sorted(best)])
         return self
 
     def covers(self, x: Array) -> bool:
@@ -62,12 +62,11 @@ class Memory:
             return
         key = self._key(x)
         self.in_flight.discard(key)
-        if score is not None:
-            score = min(score[:], self._score(key) or FAILED)  # as a plain pair
-            if (place := self._place(key)) is None:
-                self.scores[key] = score
-            else:
-                self.loaded_scores[place] = score
+        if score is not None and ((known := self._score(key)) is None or score < known):
+            if (place := self._place(key)) is not None:
+                self.loaded_keys = np.delete(self.loaded_keys, place)
+                self.loaded_scores = np.delete(self.loaded_scores, place, axis=0)
+            self.scores[key] = score
         if len(self.scores) > 2 * _RECENT and math.isinf(self.box.size):
             self.scores = dict(islice(self.scores.items(), _RECENT, None))
 
@@ -112,8 +111,7 @@ class Memory:
     def _score(self, key: int) -> Score | None:
         if (place := self._place(key)) is None:
             return self.scores.get(key)
-        violation, loss = self.loaded_scores[place].tolist()
-        return violation, loss
+        return _unpacked(self.loaded_scores[place].tolist())
 
     def _place(self, key: int) -> int | None:
         if not len(keys := self.loaded_keys):
@@ -123,14 +121,13 @@ class Memory:
 
     def __getstate__(self) -> dict[str, Any]:
         keys = np.array(list(self.scores), dtype=np.uint64)
-        scores = np.array(list(self.scores.values())).reshape(-1, 2)
+        scores = _packed(list(self.scores.values()))
         state = {**vars(self), "scores": (keys, scores), "in_flight": sorted(self.in_flight)}
         state["latest"] = None, 0
         if math.isfinite(self.box.size):
-            keys, scores = (
-                np.append(self.loaded_keys, keys),
-                np.vstack([self.loaded_scores, scores]),
-            )
+            keys, both = np.append(self.loaded_keys, keys), (self.loaded_scores, scores)
+            width = max(part.shape[1] for part in both)
+            scores = np.vstack([np.pad(a, ((0, 0), (0, width - a.shape[1]))) for a in both])
             order = np.argsort(keys, kind="stable")
             state["scores"] = keys[:0], scores[:0]
             state["loaded_keys"], state["loaded_scores"] = keys[order], scores[order]
@@ -138,5 +135,17 @@ class Memory:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         keys, scores = state["scores"]
-        by_key = dict(zip(keys.tolist(), zip(*scores.T.tolist(), strict=True), strict=True))
+        by_key = dict(zip(keys.tolist(), map(_unpacked, scores.tolist()), strict=True))
         vars(self).update(state, scores=by_key, in_flight=set(state["in_flight"]))
+
+
+def _packed(scores: list[Score]) -> Array:
+    """A row for each score: its pair, how many constraints it has, and those."""
+    given = [score.constraints if isinstance(score, Constrained) else () for score in scores]
+    most = max(map(len, given), default=0)
+    rows = [(*s, len(c), *c, *[0] * (most - len(c))) for s, c in zip(scores, given, strict=True)]
+    return np.array(rows, dtype=float).reshape(-1, 3 + most)
+
+
+def _unpacked(row: list[float]) -> Score:
+    return Constrained.of(row[1], tuple(row[3 : 3 + int(row[2])])) if row[2] else (row[0], row[1])
