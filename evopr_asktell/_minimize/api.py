@@ -15,7 +15,7 @@ from evopr_asktell import _checks as check
 from evopr_asktell._method import Method
 from evopr_asktell._minimize.book import Book
 from evopr_asktell._minimize.call import Call
-from evopr_asktell._minimize.objective import Function, Objective
+from evopr_asktell._minimize.objective import Constraint, Function, Objective
 from evopr_asktell._run.results import Result
 from evopr_asktell._run.run import Run
 from evopr_asktell._run.settings import Settings
@@ -34,7 +34,7 @@ def minimize(
     x0: Any = None,
     maximize: bool = False,
     method: str | Method = "auto",
-    constraints: Function | Sequence[Function] | bool | None = None,
+    constraints: Constraint | Sequence[Constraint] | bool | None = None,
     target: float | None = None,
     timeout: float | None = None,
     callback: Callable[[Result], object] | None = None,
@@ -56,6 +56,8 @@ def minimize(
             By default 1, or as many as `executor` has room for.
         constraints: A function of the point or a list of them, each returning one number or
             several, feasible when all are at most 0. True if `f` returns (value, constraints).
+            SciPy's `LinearConstraint`, `NonlinearConstraint` and dicts can stand in for any
+            function. They keep SciPy's signs, and get one point at a time as an array.
         target: Ends the run at a feasible value that is at least this good.
         timeout: Ends the run after this many seconds.
         callback: Gets the `Result` so far after each call of `f`, and ends the run by returning
@@ -83,6 +85,7 @@ def minimize(
         raise TypeError(f"callback is {check.show(callback)}: give a function of the Result.")
     workers = _workers(workers, executor)
     settings = Settings.checked(Space(bounds), budget, seed, workers, x0, maximize, method)
+    objective.check_variables(len(settings.space.names))
     endless = all(end is None for end in (budget, target, timeout, callback))
     if endless:
         settings.budget = DEFAULT_EFFORT * len(settings.space.names)
@@ -98,7 +101,7 @@ def minimize(
             checkpoint, Run(settings), objective.vectorized, any_seed=any_seed, any_budget=endless
         )
 
-    call = Call(book, settings.space.named, goal, deadline, callback)
+    call = Call(book, settings.space.named, objective.needs_arrays, goal, deadline, callback)
     try:
         with call.attended(progress), closing(book):
             evaluate(call)

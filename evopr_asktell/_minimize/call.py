@@ -26,6 +26,7 @@ _SHARED = "The rest of the run is in the hands of other processes."
 class Call:
     book: Book
     named: bool  # whether the objective takes dicts
+    with_arrays: bool  # whether it needs each point as an array too
     goal: tuple[float, float] | None  # the score of the target
     deadline: float | None  # by time.monotonic
     callback: Callable[[Result], object] | None
@@ -45,6 +46,8 @@ class Call:
         return self.stopped is not None
 
     def points(self, job: Job) -> list[Any]:
+        if self.with_arrays:
+            return [(c.params if self.named else c.x, c.x) for c in job]
         if len(job) == 1:
             return [job[0].params if self.named else job[0].x]
         return [candidate.params if self.named else candidate.x for candidate in job]

@@ -219,7 +219,7 @@ def test_progress_goes_to_standard_error_and_only_when_asked(capsys):
     ("name", "value"),
     [
         ("f", BOX),
-        ("constraints", {"type": "ineq", "fun": sum}),
+        ("constraints", [sum, "x0 < 1"]),
         ("target", math.nan),
         ("target", "low"),
         ("timeout", -1),
