@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, count
@@ -52,13 +51,18 @@ class Store:
                 )
 
 
-def constraints(trial: FrozenTrial) -> list[float]:
-    """A trial's constraint values, in an order that does not depend on the storage."""
-    listed = trial.system_attrs.get(_CONSTRAINTS, ())
-    if listed is None:  # constraints_func failed
-        return [math.nan]
-    named = getattr(trial, "constraints", None)  # since Optuna 5
-    return list(listed) if named is None else [named[name] for name in sorted(named)]
+def constraints(trial: FrozenTrial) -> dict[str, float] | None:
+    """A trial's constraint values by name, in an order that does not depend on the storage.
+
+    None if they are unknown, which is infeasible in a study with constraints. That is Optuna 4's
+    rule for a trial without any. Since Optuna 5 such a trial has none to break.
+    """
+    listed = trial.system_attrs.get(_CONSTRAINTS)
+    numbered = {str(place): value for place, value in enumerate(listed or ())}
+    named: dict[str, float] | None = getattr(trial, "constraints", None)  # since Optuna 5
+    if named is None:
+        return None if listed is None else numbered
+    return numbered | dict(sorted(named.items()))
 
 
 def preset(trial: FrozenTrial) -> set[str]:

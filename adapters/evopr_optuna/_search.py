@@ -14,9 +14,9 @@ from typing import Any
 from optuna.trial import FrozenTrial, TrialState
 
 from evopr_asktell import Candidate, EvoPR, Method
-from evopr_optuna import _host
 from evopr_optuna._axes import Axis
-from evopr_optuna._repeats import Repeats
+from evopr_optuna._outcomes import Outcomes
+from evopr_optuna._repeats import Point, Repeats
 
 # A proposal that repeats a trial is answered from it. After this many in a row the space has
 # nothing new to offer, and repeats are run until something new comes up.
@@ -54,14 +54,11 @@ class Search:
     def __init__(self, plan: Plan, seed: int, budget: int | None) -> None:
         self.plan = plan
         self.pending: dict[int, Candidate] = {}  # by trial number
-        self._optimizer = EvoPR(
-            {name: axis.variable for name, axis in plan.axes.items()},
-            budget=budget,
-            seed=seed,
-            workers=plan.workers,
-            maximize=plan.maximize,
-            method=plan.method,
-        )
+        self._seed = seed
+        self._optimizer = self._new_optimizer(budget)
+        self._outcomes = Outcomes()
+        self._told: list[tuple[Point, FrozenTrial]] = []
+        self._inherited: set[int] = set()  # pending trials that an earlier optimizer asked
         self._trials = self._astray = 0
         self._credit = _MOST_REPEATS
         # A trial from elsewhere that lacks a parameter may come from another branch of the
@@ -98,7 +95,7 @@ class Search:
             if same is None:
                 self._twins[forecast].append(candidate)
             else:
-                optimizer.tell(candidate, *_outcome(same))
+                self._record(candidate.params, same, candidate)
         self.pending[number] = candidate
 
     def tell(self, trial: FrozenTrial, sampled: bool) -> bool:
@@ -107,6 +104,8 @@ class Search:
         `sampled` says that the objective itself asked for the trial's parameters.
         """
         self._trials += 1
+        if self._outcomes.learn(trial):
+            self._tell_again()
         candidate = self.pending.pop(trial.number, None)
         if trial.number in self._forecasts:
             self._released += self._twins.pop(self._forecasts.pop(trial.number))
@@ -118,11 +117,13 @@ class Search:
         axes, asked = self.plan.axes, trial.distributions
         point = candidate.params
         strayed = [n for n in axes if n in asked and not axes[n].evaluated(trial, point[n])]
+        own = None if trial.number in self._inherited else candidate
         try:
             actual = point | {name: axes[name].coordinate(trial) for name in strayed}
-            self._optimizer.tell(candidate, *_outcome(trial), x=actual if strayed else None)
+            self._record(actual, trial, own, moved=bool(strayed))
         except ValueError:  # the point lies outside this space
-            self._optimizer.abandon(candidate)
+            if own is not None:
+                self._optimizer.abandon(own)
             return True
         self._repeats.note(actual, trial)
         # Optuna replaces a value that lies outside a range that has just been changed.
@@ -130,6 +131,37 @@ class Search:
         gap = max((axes[n].gap(point[n], actual[n]) for n in unexplained), default=0.0)
         self._astray = self._astray + 1 if gap > _ROUNDING else 0
         return self._astray < _MOST_ASTRAY
+
+    def _new_optimizer(self, budget: int | None) -> EvoPR:
+        plan = self.plan
+        return EvoPR(
+            {name: axis.variable for name, axis in plan.axes.items()},
+            budget=budget,
+            seed=self._seed,
+            workers=plan.workers,
+            maximize=plan.maximize,
+            method=plan.method,
+        )
+
+    def _record(
+        self, point: Point, trial: FrozenTrial, asked: Candidate | None = None, moved: bool = False
+    ) -> None:
+        if asked is None:
+            self._optimizer.add(point, *self._outcomes.of(trial))
+        else:
+            self._optimizer.tell(asked, *self._outcomes.of(trial), x=point if moved else None)
+        self._told.append((point, trial))
+
+    def _tell_again(self) -> None:
+        """Starts from the trials so far, which were told without a constraint that is new."""
+        if all(trial.state == TrialState.FAIL for _, trial in self._told):
+            return
+        self._optimizer = self._new_optimizer(self._optimizer.budget)
+        for point, trial in self._told:
+            self._optimizer.add(point, *self._outcomes.of(trial))
+        self._inherited = set(self.pending)
+        self._twins = {forecast: [] for forecast in self._twins}
+        self._released.clear()
 
     def _learn(self, trial: FrozenTrial, sampled: bool, own: bool) -> None:
         absent = self._seen - trial.params.keys() - self._conditional if sampled else set()
@@ -151,20 +183,8 @@ class Search:
             return
         with suppress(ValueError):  # the point lies outside this space
             point = {n: a.middle if n in absent else a.coordinate(trial) for n, a in axes.items()}
-            self._optimizer.add(point, *_outcome(trial))
+            self._record(point, trial)
             self._repeats.note(point, trial)
 
     def _withheld(self, trial: FrozenTrial) -> dict[str, Any]:
         return {name: trial.params[name] for name in self.plan.withheld if name in trial.params}
-
-
-def _outcome(trial: FrozenTrial) -> tuple[float | None, list[float] | None]:
-    """The value and the constraints to tell."""
-    if trial.state == TrialState.FAIL:
-        return None, None
-    constraints = _host.constraints(trial)
-    if trial.state == TrialState.PRUNED:
-        # As in TPE: behind the complete trials and ahead of the infeasible ones, by how far it
-        # came and then by its last value. A vanishing violation ranks just so.
-        constraints.append(1e-30 / (1 + (trial.last_step or 0)))
-    return trial.value, constraints or None

@@ -1,0 +1,35 @@
+"""Trials as the values and constraints to tell, with each constraint always in the same place."""
+
+from __future__ import annotations
+
+import math
+
+from optuna.trial import FrozenTrial, TrialState
+
+from evopr_optuna import _host
+
+
+class Outcomes:
+    """The order depends only on the trials learned, so processes that replay one log agree."""
+
+    def __init__(self) -> None:
+        self._names: dict[str, None] = {}  # in the order of their first use
+
+    def learn(self, trial: FrozenTrial) -> bool:
+        """Gives each of the trial's constraints a place, and says whether any was new."""
+        count = len(self._names)
+        if trial.state != TrialState.FAIL:
+            self._names |= dict.fromkeys(_host.constraints(trial) or ())
+        return len(self._names) > count
+
+    def of(self, trial: FrozenTrial) -> tuple[float | None, list[float] | None]:
+        if trial.state == TrialState.FAIL:
+            return None, None
+        given = _host.constraints(trial)
+        # Optuna judges a trial by the constraints that it has, so one that it lacks is satisfied.
+        constraints = [math.nan if given is None else given.get(name, 0.0) for name in self._names]
+        if trial.state == TrialState.PRUNED:
+            # As in TPE: behind the complete trials and ahead of the infeasible ones, by how far it
+            # came and then by its last value. A vanishing violation ranks just so.
+            constraints.append(1e-30 / (1 + (trial.last_step or 0)))
+        return trial.value, constraints or None
