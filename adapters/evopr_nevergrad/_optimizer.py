@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,11 @@ from nevergrad.optimization import base
 import evopr_asktell
 from evopr_asktell import Method
 from evopr_nevergrad._axes import Array, Box, holds
-from evopr_nevergrad._parameters import Layout, cheap_violation
+from evopr_nevergrad._parameters import Layout, cheap_values
 
 # What Nevergrad makes of NaN and infinity before a chain or a portfolio passes them on.
 _CLIPPED = 5e20
-# A new box starts a new search, so every axis first gets about this many tells to reach its edge.
+# A new box interrupts the search, so every axis first gets about this many tells to reach its edge.
 _PATIENCE = 4
 
 Score = tuple[float, float]  # (violation, loss), in the order that the search ranks by
@@ -49,7 +50,9 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
         # A dump holds these attributes by name, so they are of builtin and public types only.
         self._search: evopr_asktell.EvoPR | None = None  # made by an ask: users seed until then
         self._box: Box | None = None
-        self._backlog: list[tuple[Array, Score]] = []  # what the next search starts from
+        self._known: list[tuple[Array, float, list[float]]] = []  # what a new search starts from
+        self._count = 0  # how many constraints the search is told of
+        self._seeking = True  # until a candidate that passes the cheap constraints has a loss
         self._pending: dict[str, tuple[int, Array]] = {}  # the search's id and point, by uid
         self._best: tuple[Array, Score, p.Parameter] | None = None
 
@@ -60,18 +63,13 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
         constraint_violation: Any = None,
         penalty_style: Any = None,
     ) -> None:
-        """As in Nevergrad, but the search gets the loss and the violation apart and unclipped."""
+        """As in Nevergrad, but the search gets the loss and each constraint, unclipped."""
         super().tell(candidate, loss, constraint_violation, penalty_style)
-        violation = cheap_violation(candidate)
-        if constraint_violation is not None:
-            limits = np.asanyarray(constraint_violation, dtype=float)
-            limits = limits.filled(math.nan) if hasattr(limits, "filled") else limits
-            violation += float(np.sum(np.maximum(limits, 0.0)))
+        told = np.asanyarray(() if constraint_violation is None else constraint_violation, float)
+        told = told.filled(math.nan) if hasattr(told, "filled") else told
         loss = float(loss if isinstance(loss, float) else np.ravel(loss)[0])
-        if loss < math.inf and loss != _CLIPPED:
-            self._report(candidate, (math.inf if math.isnan(violation) else violation, loss))
-        else:
-            self._report(candidate, _FAILED)
+        failed = not loss < math.inf or loss == _CLIPPED
+        self._report(candidate, math.nan if failed else loss, told.ravel().tolist())
 
     def recommend(self) -> p.Parameter:
         """The best feasible candidate told. Without one, or under noise, Nevergrad's choice."""
@@ -84,6 +82,14 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_layout"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_backlog" in state:  # from the first release, which summed the violations
+            old = self.__dict__.pop("_backlog")
+            self._known = [(x, loss, [v] if v and loss < math.inf else []) for x, (v, loss) in old]
+            self._count = max((len(limits) for *_, limits in self._known), default=0)
+            self._seeking = self._best is None or self._best[2].loss is None
 
     def _internal_ask_candidate(self) -> p.Parameter:
         if self._search is None:
@@ -100,10 +106,7 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
     def _internal_tell_candidate(self, candidate: p.Parameter, loss: float) -> None:
         """Takes a candidate that a cheap constraint rejected. `tell` takes all others."""
         if candidate.loss is None:
-            # It has no loss, so one is made up only while the way to a feasible point is sought.
-            seeking = self._best is None or self._best[1][0] > 0
-            violation = cheap_violation(candidate) if seeking else 0
-            self._report(candidate, (violation, 0.0) if violation > 0 else _FAILED)
+            self._report(candidate, math.nan, [])
 
     def _num_objectives_set_callback(self) -> None:
         if (count := self.num_objectives) > 1:
@@ -126,8 +129,8 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
         box = self._box or axes.box_around(axes.initial)
         if self._best is not None and axes.outgrows(box, self._best[0]):
             box = axes.box_around(self._best[0])
-        known = [(x, score) for x, score in self._backlog if holds(box, x)]
-        tried = self._box is not None or any(np.array_equal(x, axes.initial) for x, _ in known)
+        known = [row for row in self._known if holds(box, row[0])]
+        tried = self._box is not None or any(np.array_equal(x, axes.initial) for x, *_ in known)
         try:
             search = evopr_asktell.EvoPR(
                 axes.variables(box),
@@ -142,31 +145,64 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
                 f"EvoPR cannot search this parametrization of {len(axes.kinds):,} variables "
                 f"with num_workers={self.num_workers}, because its {error}"
             ) from None
-        for x, score in known:
-            search.add(x, *_outcome(score))
-        self._box, self._backlog = box, []
+        for x, loss, limits in known:
+            search.add(x, loss, self._padded(loss, limits))
+        self._box, self._known = box, []
         return search
 
-    def _report(self, candidate: p.Parameter, score: Score) -> None:
-        id, x = self._pending.pop(candidate.uid, None) or (None, self._layout.vector(candidate))
-        if id is None and np.isnan(x).any():
+    def _report(self, candidate: p.Parameter, loss: float, told: list[float]) -> None:
+        asked = self._pending.get(candidate.uid)
+        x = asked[1] if asked else self._layout.vector(candidate)
+        if np.isnan(x).any():
             return
-        if is_best := score < (self._best[1] if self._best else _FAILED):
+        loss, limits = self._outcome(loss, cheap_values(candidate), told)
+        if is_best := (score := _score(loss, limits)) < (self._best[1] if self._best else _FAILED):
             self._best = x, score, candidate
-        search, box = self._search, self._box
-        if search is None or box is None:
-            self._backlog.append((x, score))
+        if (search := self._search) is None or self._box is None:
+            self._known.append((x, loss, limits))
             return
-        if id is not None:
-            search.tell(id, *_outcome(score))
-        elif holds(box, x):
-            search.add(x, *_outcome(score))
-        elif not is_best:
-            return
-        is_due = search.nfev % (_PATIENCE * (len(x) + 1)) == 0 or (id is None and is_best)
-        if is_due and self._best and self._layout.axes.outgrows(box, self._best[0]):
-            # Candidates still out will come back as foreign points.
-            self._search, self._pending, self._backlog = None, {}, [self._best[:2]]
+        if asked := self._pending.pop(candidate.uid, None):
+            search.tell(asked[0], loss, limits)
+        elif is_best or holds(self._box, x):
+            if is_best:
+                self._widen(search, self._box)
+            search.add(x, loss, limits)
+        if search.nfev % (_PATIENCE * (len(x) + 1)) == 0:
+            self._widen(search, self._box)
+
+    def _widen(self, search: evopr_asktell.EvoPR, box: Box) -> None:
+        axes = self._layout.axes
+        if self._best is not None and axes.outgrows(box, self._best[0]):
+            self._box = axes.box_around(self._best[0])
+            search.change_space(axes.variables(self._box))
+
+    def _outcome(
+        self, loss: float, cheap: list[float], told: list[float]
+    ) -> tuple[float, list[float]]:
+        """What to tell the search. A new one takes over if its record would not match that."""
+        limits, rejected = cheap + told, any(value > 0 for value in cheap)
+        seeking = self._seeking and bool(cheap) and (rejected or math.isnan(loss))
+        if seeking:
+            # Only the violation shows the way, and the search ignores it without a loss. A
+            # constraint joins once it has been reached: until then it would drown the others.
+            reached = len(list(takewhile(lambda value: not math.isnan(value), cheap)))
+            loss, limits = 0.0 if rejected else loss, cheap[: max(reached, self._count)]
+        if len(limits) > self._count or seeking != self._seeking:
+            self._start_again(keep=not self._seeking)
+            self._count, self._seeking = max(self._count, len(limits)), seeking
+        return loss, self._padded(loss, limits)
+
+    def _start_again(self, keep: bool) -> None:
+        if self._search is not None and self._search.nfev:
+            told = self._search.evaluations if keep else ()
+            self._known = [(row.x, row.value, list(row.constraints)) for row in told]
+            self._search, self._pending = None, {}  # those still out come back as foreign points
+        if not keep:  # made-up losses must not pass for real ones
+            self._known, self._best = [], None
+
+    def _padded(self, loss: float, limits: list[float]) -> list[float]:
+        """To Nevergrad, an evaluation satisfies a constraint that it does not mention."""
+        return limits + [0.0 if loss < math.inf else math.nan] * (self._count - len(limits))
 
 
 class ParametrizedEvoPR(base.ConfiguredOptimizer):  # type: ignore[misc]
@@ -183,7 +219,6 @@ class ParametrizedEvoPR(base.ConfiguredOptimizer):  # type: ignore[misc]
 EvoPRPaper = ParametrizedEvoPR(method="paper").set_name("EvoPRPaper", register=True)
 
 
-def _outcome(score: Score) -> tuple[float, list[float] | None]:
-    """A score as the value and the constraints of a tell."""
-    violation, loss = score
-    return loss, [violation] if violation else None
+def _score(loss: float, limits: list[float]) -> Score:
+    violation = sum(math.inf if math.isnan(value) else max(value, 0.0) for value in limits)
+    return _FAILED if math.isnan(loss) else (violation, loss)

@@ -7,6 +7,7 @@ are lossy: standardized data redraws a choice, and a value at a `Log`'s own boun
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import takewhile
@@ -54,12 +55,25 @@ class Layout:
         return x
 
 
-def cheap_violation(parameter: p.Parameter) -> float:
-    """By how much a candidate breaks its cheap constraints, those of its parts included."""
-    total = 0.0
+def cheap_values(parameter: p.Parameter) -> list[float]:
+    """A candidate's cheap constraints, at most 0 where satisfied, and NaN where not tried.
+
+    As in Nevergrad, each may rely on those before it, and on those of the parameter's parts.
+    """
+    parts = _parts(parameter)
+    values = [value for key in sorted(parts) for value in cheap_values(parts[key])]
+    holds = all(value <= 0 for value in values)
     for constraint in parameter._constraint_checkers:
-        total += utils.float_penalty(constraint(parameter.value))
-    return total + sum(map(cheap_violation, _parts(parameter).values()))
+        values.append(_signed(constraint(parameter.value)) if holds else math.nan)
+        holds = values[-1] <= 0
+    return values
+
+
+def _signed(answer: Any) -> float:
+    # Nevergrad's penalty has the last word, even on NaN, which it lets pass.
+    return float(
+        -answer if isinstance(answer, float) and answer > 0 else utils.float_penalty(answer)
+    )
 
 
 class _Leaf:

@@ -13,7 +13,9 @@ from evopr_asktell import Method
 from evopr_nevergrad import EvoPR, EvoPRPaper, ParametrizedEvoPR
 from tests.nevergrad_adapter.helpers import both_methods, reaches, run, seeded, sphere
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:Bounds are")
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "ignore:Clipping very high", "ignore:Bounds are"
+)
 
 CORNERS = ParametrizedEvoPR(method=Method.paper(design_levels=(0.5, 0, 1)))
 

@@ -75,3 +75,13 @@ def test_a_far_suggestion_moves_the_search_only_if_it_is_better(optimizer):
     assert np.abs(run(opt, two_wells, 20)[1:]).max() <= 5
     opt.suggest([1e4 + 3, 1e4 - 3])
     assert reaches(opt, two_wells, 1e-3)
+
+
+def test_one_search_keeps_every_evaluation_as_its_box_moves(searches):
+    opt = seeded(EvoPR, 2, budget=200, num_workers=2)
+    out = opt.ask()
+    asked = run(opt, lambda x: sphere(x, 1e3), 150)
+    opt.tell(out, sphere(out.value, 1e3))
+    (search,) = searches
+    np.testing.assert_equal([row.x for row in search.evaluations], [*asked, out.value])
+    assert search.result().fun == opt.recommend().loss < 1
