@@ -23,7 +23,7 @@ from evopr_asktell._run.results import (
 from evopr_asktell._run.run import Run
 from evopr_asktell._run.settings import MAX_WORKERS, Settings, checked_budget
 from evopr_asktell._searches.base import Phase
-from evopr_asktell._space.space import Space, SpaceLike
+from evopr_asktell._space.space import RulesLike, Space, SpaceLike
 from evopr_asktell._storage import state
 
 
@@ -39,6 +39,8 @@ class EvoPR:
         x0: A point to ask first, as an array or a dict.
         maximize: Whether larger values are better.
         method: "auto", "paper", "static" or a `Method`.
+        require: Linear rules that every point asked obeys: texts such as "a + b <= 1", or SciPy's
+            `LinearConstraint`.
 
     A call that raises has changed nothing. An optimizer can be pickled between any two calls.
     It has no lock: call it from one thread at a time.
@@ -62,8 +64,9 @@ class EvoPR:
         x0: Any = None,
         maximize: bool = False,
         method: str | Method = "auto",
+        require: RulesLike = None,
     ) -> None:
-        space = Space(bounds)
+        space = Space(bounds, require)
         self._run = Run(Settings.checked(space, budget, seed, workers, x0, maximize, method))
 
     def ask(self) -> Candidate:
@@ -127,7 +130,11 @@ class EvoPR:
             self._run.tell(id, value, row)
 
     def add(self, x: Any, value: Any, constraints: Iterable[float] | None = None) -> None:
-        """Takes a point evaluated elsewhere, as an array or a dict. It counts as an evaluation."""
+        """Takes a point evaluated elsewhere, as an array or a dict. It counts as an evaluation.
+
+        One that breaks a rule of `require` is recorded, but is not the best point and does not
+        steer the search.
+        """
         point = self._run.settings.space.point("x", x)
         value = check.objective_value("value", value)
         checked = check.constraint_values("constraints", constraints)
@@ -162,6 +169,7 @@ class EvoPR:
 
         Evaluations that lie outside stay in the record, but are not the best point and do not
         steer the search, unless a later space holds them again. Pending candidates stay pending.
+        The rules of `require` stay too, and must leave a point.
         """
         self._run.change_space(self._run.settings.moved_to(bounds))
 

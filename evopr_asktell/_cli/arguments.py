@@ -73,6 +73,12 @@ def _init(parser: _Parser) -> None:
     add("--maximize", action="store_true", help="larger values are better")
     add("--workers", type=_count, default=1, metavar="N", help="evaluations in flight at a time")
     add("--method", choices=("auto", "paper", "static"), default="auto", help="default: auto")
+    add(
+        "--require",
+        action="append",
+        metavar="TEXT",
+        help="a linear rule that every point obeys, such as 'a + b <= 1'; may be repeated",
+    )
     add("--force", action="store_true", help="replace the file if it exists")
 
 

@@ -31,7 +31,7 @@ def init(args: Namespace) -> None:
 
     space = read_space(args.space)
     options = args.budget, args.seed, args.workers, None, args.maximize, args.method
-    settings = Settings.checked(Space(space), *options)
+    settings = Settings.checked(Space(space, args.require), *options)
     _protect(args.file, [args.space])
     if os.path.isfile(args.file) and not args.force:
         raise ValueError(
@@ -39,7 +39,8 @@ def init(args: Namespace) -> None:
         )
     create(args.file, Run(settings), overwrite=args.force)
     goal = "maximize" if args.maximize else "minimize"
-    say(f"Made {args.file}, to {goal} over {counted(len(space), 'variable')}.")
+    rules = f" under {counted(len(args.require), 'rule')}" if args.require else ""
+    say(f"Made {args.file}, to {goal} over {counted(len(space), 'variable')}{rules}.")
 
 
 def ask(args: Namespace) -> None:
@@ -161,7 +162,7 @@ def _write_status(run: Run, as_json: bool) -> None:
         record: dict[str, Any] = {field: getattr(result, field) for field in fields}
         record |= {"phase": run.record.phase.value, "pending": pending, "done": run.done}
         record |= {"budget": settings.budget, "seed": settings.seed, "maximize": settings.maximize}
-        write_json(record)
+        write_json(record | {"require": settings.space.require})
         return
     budget = f" of {settings.budget:,}" if settings.budget else ""
     print(result.message)
@@ -170,6 +171,8 @@ def _write_status(run: Run, as_json: bool) -> None:
     )
     print(f"pending      {listed(pending)}")
     print(f"phase        {run.record.phase}")
+    for rule in settings.space.require:
+        print(f"rule         {rule}")
     if result.params is not None:
         print(f"best value   {result.fun}{' (infeasible)' * (not result.success)}")
         if result.constraints:

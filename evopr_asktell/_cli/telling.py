@@ -14,6 +14,8 @@ from evopr_asktell._searches.base import FAILED
 from evopr_asktell._space.space import Space
 from evopr_asktell._storage.run_file import RunFile
 
+_UNUSED = "Such a point is kept in the record but not used."
+
 
 def tell(args: Namespace) -> None:
     if [bool(args.words), args.results is not None, bool(args.abandon)].count(True) != 1:
@@ -69,7 +71,10 @@ def change(args: Namespace) -> None:
         outside = sum(row.outside is not None for row in file.evaluations())
     say(f"{args.file} now has the space of {args.space}.")
     if outside:
-        say(f"Outside it: {counted(outside, 'evaluation')}, kept in the record but not used.")
+        rules = " or its rules" * bool(settings.space.require)
+        say(
+            f"Outside it{rules}: {counted(outside, 'evaluation')}, kept in the record but not used."
+        )
 
 
 def _tell_one(file: RunFile, args: Namespace) -> None:
@@ -94,6 +99,8 @@ def _tell_one(file: RunFile, args: Namespace) -> None:
             reader, words = _point(file.run.settings.space, args)
             x = reader.read(words)
             file.add(Row(x, value=value, constraints=constraints, reason=args.reason))
+            if rule := file.run.settings.space.broken(x):
+                say(f"Note: the point breaks the rule {check.show(rule)}. {_UNUSED}")
     if args.correct:
         say(f"Replaced {old.value} by {value}.")
 
@@ -117,6 +124,8 @@ def _tell_from(file: RunFile, args: Namespace) -> None:
             f"Note: {counted(counts['repeated'], 'added point')} had another value before, and now "
             "both count. To replace values, use --correct; to remove one, evopr forget."
         )
+    if counts["forbidden"]:
+        say(f"Note: {counted(counts['forbidden'], 'added point')} broke a rule. {_UNUSED}")
     if table.ignored:
         say(f"Columns not read: {check.show(table.ignored)}.")
 

@@ -7,6 +7,7 @@ All of that is dealt with here and nowhere else:
   when the machine has none it takes a spare point.
 - A batch that many later answers have overtaken closes without its stragglers.
 - A point that was evaluated in place of the one asked takes its place in the batch.
+- So does the repair of a point that breaks a rule. If its search cannot go with that, it fails.
 - An answer that no batch waits for is offered to the machine, so no evaluation is lost.
 """
 
@@ -22,7 +23,7 @@ from evopr_asktell._machine.memory import Memory
 from evopr_asktell._searches.base import FAILED, Batch, Phase, Score, Search, Solution
 from evopr_asktell._space.box import Array
 
-# After this many known points in a row, an ask stops waiting for the searches to find a new one.
+# After this many known or forbidden points in a row, an ask stops waiting for a new one.
 # It waits less if the last ask did not get one either, as when a space is all but exhausted.
 _MOST_RECALLS, _FEWEST_RECALLS = 50, 5
 
@@ -51,7 +52,7 @@ class Dispatcher:
 
     def ask(self, id: int) -> tuple[Array, Phase]:
         """The point for a new candidate, in the user's coordinates."""
-        memory, recalls = self.memory, self.recalls
+        box, memory, recalls = self.machine.context.box, self.memory, self.recalls
         self.recalls = _MOST_RECALLS
         while True:
             if job := self._job_with_a_point():
@@ -60,7 +61,15 @@ class Dispatcher:
                 point, phase = job.batch[place], job.search.phase
             else:
                 point, phase = self.machine.spare()
-            x = self.machine.context.box.decode(point)
+            if box.ruled and (repaired := box.repair(point)) is not point:
+                point = repaired
+                if job and not _move(job, place, point):
+                    self._fill(job, place, FAILED)
+                    if recalls > 1:
+                        recalls -= 1
+                        continue
+                    job = None  # the repaired point serves as a spare one
+            x = box.decode(point)
             if memory is None or (known := memory.recall(x)) is None:
                 if job:
                     job.waiting[id] = place
@@ -106,7 +115,8 @@ class Dispatcher:
         context.evaluations += 1
         if x is None:
             return
-        if self.memory is not None and (awaited or self.memory.covers(x)):
+        on_grid = awaited and not context.box.ruled  # even so, it may miss a rule by a hair
+        if self.memory is not None and (on_grid or self.memory.covers(x)):
             self.memory.settle(x, score)
         if not awaited or score == FAILED:
             self.machine.offer(Solution(context.box.encode(x), score))
@@ -128,14 +138,10 @@ class Dispatcher:
         for job in self.jobs:
             if (place := job.waiting.get(id)) is None:
                 continue
-            own = job.batch[place]
-            point = np.where((asked == x)[box.free], own, box.encode(x))
-            movable = isinstance(job.batch, list | np.ndarray)
-            if np.abs(point - own).max() > (job.search.leeway if movable else Search.leeway):
+            point = np.where((asked == x)[box.free], job.batch[place], box.encode(x))
+            if not _move(job, place, point):
                 self._fill(job, job.waiting.pop(id), FAILED)
                 return False
-            if isinstance(job.batch, list | np.ndarray):
-                job.batch[place] = point
         return True
 
     def abandon(self, id: int, x: Array) -> None:
@@ -171,3 +177,14 @@ class Dispatcher:
         job.scores[place] = score
         if not job.waiting and not job.unasked:
             self.machine.observe(job.search, job.batch, job.scores)
+
+
+def _move(job: Job, place: int, point: Array) -> bool:
+    """Puts another point in a batch, unless that is too far for its search."""
+    distance = np.abs(point - job.batch[place]).max()
+    if not isinstance(job.batch, list | np.ndarray):
+        return not distance > Search.leeway
+    if distance > job.search.leeway:
+        return False
+    job.batch[place] = point
+    return True

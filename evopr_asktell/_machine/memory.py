@@ -44,7 +44,7 @@ class Memory:
         return self
 
     def covers(self, x: Array) -> bool:
-        """Whether a point could be asked. One off the grid must not count towards exhaustion."""
+        """Whether a point could be asked. No other may count towards exhaustion."""
         return math.isinf(self.box.size) or self.box.on_grid(x)
 
     def recall(self, x: Array) -> Score | None:
@@ -90,20 +90,21 @@ class Memory:
             x = box.decode(point)
             if self.all_asked or self.recall(x) is None:
                 return x
-        while math.isfinite(self.box.size) and self.recall(x) is not None:
-            self.cursor = rest = self.cursor + 1
-            levels = []
-            for count in box.levels:
-                rest, level = divmod(rest, int(count))
-                levels.append(level)
-            values = (box.first + np.array(levels) * box.step) / box.scale + 0.0
-            x = box.complete(np.clip(values, box.low, box.high))
+        if math.isfinite(box.size) and box.counted:
+            while self.recall(x) is not None:
+                self.cursor += 1
+                x = box.numbered(self.cursor)
+        elif box.ruled:  # the walk may have been held at a wall
+            fresh = map(box.decode, box.spread(rng.random((_WALK, len(point)))))
+            x = next((each for each in fresh if self.recall(each) is None), x)
         return x
 
     def _key(self, x: Array) -> int:
         if x is not self.latest[0]:  # one point is recalled, expected and settled in a row
             exact = math.isfinite(self.box.size)
             cell = x if exact else np.rint(self.box.encode(x) * _CELLS)
+            if exact and self.box.ruled:  # a computed value may have been rounded on its way back
+                cell = x[self.box.free]
             digest = blake2b(cell.tobytes(), digest_size=8).digest()
             self.latest = x, int.from_bytes(digest, "little")
         return self.latest[1]

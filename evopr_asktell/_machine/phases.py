@@ -21,7 +21,7 @@ from evopr_asktell._machine.base import Machine
 from evopr_asktell._machine.elite import EliteSet, Triple
 from evopr_asktell._method import Method
 from evopr_asktell._searches.base import Context, Phase, Search, Solution
-from evopr_asktell._searches.paper.design import Design, TaguchiPoints
+from evopr_asktell._searches.paper.design import Design, SpreadPoints, TaguchiPoints
 from evopr_asktell._searches.paper.line_search import LineSearch
 from evopr_asktell._searches.paper.relinking import (
     OrthogonalRelinking,
@@ -85,7 +85,8 @@ class Evolutionary(Machine):
     def open(self) -> Search | None:
         search: Search
         if self.design is None:
-            search = self.design = Design(TaguchiPoints.of(self.method, self.context))  # step 1
+            points, box = TaguchiPoints.of(self.method, self.context), self.context.box  # step 1
+            search = self.design = Design(SpreadPoints(points, box) if box.ruled else points)
         elif self.unfinished is not None:
             search, self.unfinished = self.unfinished, None
         elif self.triples:
@@ -93,7 +94,7 @@ class Evolutionary(Machine):
         elif self.rebuilds:
             self.rebuilds -= 1
             start = self.design.take(1)  # step 12
-            a = start[0].point if start else self.context.rng.random(self.context.n)
+            a = start[0].point if start else self._fresh()
             search = self._relink(a, *self.elite.draw(2, self.context))
         elif self.running:
             return None
@@ -123,10 +124,13 @@ class Evolutionary(Machine):
     def spare(self) -> tuple[Array, Phase]:
         rng = self.context.rng
         if self.design is None or self.phase is Phase.DESIGN:
-            return rng.random(self.context.n), Phase.DESIGN
+            return self._fresh(), Phase.DESIGN
         guide = self.design.points[int(rng.integers(len(self.design.points)))]
         (start,) = self.elite.draw(1, self.context)
         return between(start, guide, rng.random() / 2, self.context), Phase.RELINKING
+
+    def _fresh(self) -> Array:
+        return self.context.box.spread(self.context.rng.random(self.context.n))
 
     def _next_phase(self) -> None:
         if self.phase is Phase.RELINKING:

@@ -19,7 +19,7 @@ from evopr_asktell._minimize.objective import Constraint, Function, Objective
 from evopr_asktell._run.results import Result
 from evopr_asktell._run.run import Run
 from evopr_asktell._run.settings import Settings
-from evopr_asktell._space.space import Space, SpaceLike
+from evopr_asktell._space.space import RulesLike, Space, SpaceLike
 
 DEFAULT_EFFORT = 1_000  # evaluations per variable
 
@@ -34,6 +34,7 @@ def minimize(
     x0: Any = None,
     maximize: bool = False,
     method: str | Method = "auto",
+    require: RulesLike = None,
     constraints: Constraint | Sequence[Constraint] | bool | None = None,
     target: float | None = None,
     timeout: float | None = None,
@@ -49,7 +50,7 @@ def minimize(
     Args:
         f: Takes an array of shape (n,), or a dict if `bounds` is one, and returns a number. NaN
             or None is a failed evaluation.
-        bounds: As for `EvoPR`, and so are `seed`, `x0`, `maximize` and `method`.
+        bounds: As for `EvoPR`, and so are `seed`, `x0`, `maximize`, `method` and `require`.
         budget: The most evaluations. With no `target`, `timeout` or `callback` either, it is
             1,000 for each variable.
         workers: How many evaluations run at a time, in processes of their own if more than one.
@@ -84,8 +85,9 @@ def minimize(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback is {check.show(callback)}: give a function of the Result.")
     workers = _workers(workers, executor)
-    settings = Settings.checked(Space(bounds), budget, seed, workers, x0, maximize, method)
-    objective.check_variables(len(settings.space.names))
+    space = Space(bounds, require)
+    settings = Settings.checked(space, budget, seed, workers, x0, maximize, method)
+    objective.check_variables(len(space.names))
     endless = all(end is None for end in (budget, target, timeout, callback))
     if endless:
         settings.budget = DEFAULT_EFFORT * len(settings.space.names)

@@ -20,7 +20,7 @@ class Row:
     x: Array
     id: int | None = None  # an added point has no id or phase
     phase: Phase | None = None
-    outside: dict[str, Any] | None = None  # its params, if the space no longer holds it
+    outside: dict[str, Any] | None = None  # its params, if the space or a rule leaves it out
     number: int = 0  # from 1, in the order told; 0 while it is pending
     value: float = math.nan
     constraints: tuple[float, ...] = ()

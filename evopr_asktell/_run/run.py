@@ -58,7 +58,12 @@ class Run:
 
     def follow(self, id: int, x: Array) -> bool:
         """Learns that a candidate is really at `x`, and says if its search can go with that."""
-        row = self.record.pending[id]
+        row, space = self.record.pending[id], self.settings.space
+        if space.broken(x):
+            if self.searches is not None and row.outside is None:
+                self.searches.abandon(id, row.x)
+            row.x, row.outside, self._census = x, space.params(x), None
+            return False
         asked = row.x if row.outside is None else x
         row.x, row.outside, self._census = x, None, None
         return self.searches is None or self.searches.follow(id, asked, x)
@@ -78,6 +83,8 @@ class Run:
         return row
 
     def add(self, row: Row) -> None:
+        if row.outside is None and self.settings.space.broken(row.x):
+            row.outside = self.settings.space.params(row.x)
         score = self.record.append(row)
         if self.searches is not None:
             self.searches.add(row.x if row.outside is None else None, score)

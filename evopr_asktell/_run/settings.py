@@ -38,7 +38,7 @@ class Settings:
             checked_budget(budget),
             check.whole("seed", seed, least=0),
             check.whole("workers", workers, 1, MAX_WORKERS),
-            None if x0 is None else space.point("x0", x0),
+            None if x0 is None else space.start("x0", x0),
             check.flag("maximize", maximize),
             method if isinstance(method, Method) else Method(method),
         )
@@ -48,7 +48,7 @@ class Settings:
         space, x0 = self.space.reshaped(bounds), None
         if self.x0 is not None:
             with suppress(TypeError, ValueError):
-                x0 = space.point("x0", self.space.params(self.x0))
+                x0 = space.start("x0", self.space.params(self.x0))
         return replace(self, space=space, x0=x0)
 
     def context(self, asked: int) -> Context:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Box:
     variable reaches half a step past both ends, so that the end values get a full share.
     """
 
+    ruled: ClassVar[bool] = False  # whether there are rules, which only `RuledBox` has
+
     template: Array  # a point in the user's coordinates, for the sake of the fixed variables
     free: Indices  # the variable of each axis; the fields below are by axis
     low: Array
@@ -43,10 +45,11 @@ class Box:
     scale: Array
     plain: bool  # whether origin + point * span is all there is to it
     size: float  # how many points there are
+    counted: bool  # whether a finite `size` is exact; if not, rules forbid some of those points
 
     @classmethod
     def of(cls, variables: Sequence[Variable]) -> Box:
-        axes = [_axis(variable) for variable in variables]
+        axes = [axis_of(variable) for variable in variables]
         free = [i for i, axis in enumerate(axes) if axis.low < axis.high]
         # The searches need an axis even if it has no length. A discrete one can be exhausted.
         free = free or [max(range(len(axes)), key=lambda i: axes[i].levels)]
@@ -74,10 +77,11 @@ class Box:
             plain=len(free) == len(axes)
             and not (log.any() or levels.any() or (origin + span > high).any()),
             size=math.prod(levels.tolist()) if levels.all() else math.inf,
+            counted=True,
         )
 
     def decode(self, point: Array) -> Array:
-        """A point of the unit box in the user's coordinates."""
+        """A point of the unit box in the user's coordinates, where it obeys the rules."""
         x = point * self.span
         x += self.origin
         if self.plain:
@@ -114,8 +118,38 @@ class Box:
         x[self.free] = values
         return x
 
+    def numbered(self, number: int) -> Array:
+        """The points of a finite, `counted` space one after another, in the user's coordinates."""
+        return self._numbered(number, self.levels)
+
+    def _numbered(self, number: int, counts: Array) -> Array:
+        levels = []
+        for count in counts:
+            number, level = divmod(number, int(count))
+            levels.append(level)
+        values = (self.first + np.array(levels) * self.step) / self.scale + 0.0
+        return self.complete(np.clip(values, self.low, self.high))
+
+    def repair(self, point: Array) -> Array:
+        """`point` itself if it obeys the rules, or else a new point nearby that does."""
+        return point
+
+    def spread(self, points: Array) -> Array:
+        """Fresh points, or one, with those that break a rule replaced by any that do not.
+
+        Repaired, they would all lie on the walls. The same points always give the same result.
+        """
+        return points
+
+    def walls(self, point: Array) -> tuple[Array, Array]:
+        """The values (m,) and slopes (m, n) of the inequality rules, which hold at or below 0.
+
+        The bounds of computed variables are among them. `point` is not rounded or repaired first.
+        """
+        return np.empty(0), np.empty((0, len(point)))
+
     def round(self, point: Array) -> Array:
-        """A copy of `point` with each discrete axis exactly at the value that it stands for."""
+        """A copy of `point` as it is evaluated: repaired, and each discrete axis at its value."""
         point = point.copy()
         if self.discrete.size:
             point[self.discrete] = self.encode(self.decode(point))[self.discrete]
@@ -157,7 +191,7 @@ class _Axis(NamedTuple):
     scale: float = 1.0
 
 
-def _axis(variable: Variable) -> _Axis:
+def axis_of(variable: Variable) -> _Axis:
     if isinstance(variable, Choice):
         return _Axis(0, len(variable.choices) - 1, False, len(variable.choices), 0, 1)
     if variable.step is None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sized
 from itertools import islice
 from numbers import Number
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from evopr_asktell import _checks as check
 from evopr_asktell._space import rows
 from evopr_asktell._space.box import Array, Box
 from evopr_asktell._space.variables import Choice, Integer, Real, Variable, index_of, rounding
+
+if TYPE_CHECKING:
+    from evopr_asktell._space.rules.rules import Rules
 
 # The simplex holds n * n doubles: 800 MB at this size.
 MAX_VARIABLES = 10_000
@@ -23,26 +26,44 @@ class ScipyBounds(Protocol):
     ub: Any
 
 
+class ScipyLinearConstraint(ScipyBounds, Protocol):
+    A: Any
+
+
 SpaceLike = Mapping[str, Any] | Iterable[Any] | ScipyBounds
+RulesLike = str | ScipyLinearConstraint | Iterable[str | ScipyLinearConstraint] | None
 
 
 class Space:
-    """Checked variables with their names. Those of a list of bounds are `x0`, `x1`, ..."""
+    """Checked variables and their rules. Those of a list of bounds are named `x0`, `x1`, ..."""
 
-    def __init__(self, bounds: SpaceLike) -> None:
+    def __init__(self, bounds: SpaceLike, require: RulesLike = None) -> None:
         self.named = isinstance(bounds, Mapping)
         entries = _entries(bounds)
         self.names = [str(key) if self.named else f"x{key}" for key, _ in entries]
         self.variables = [_variable(f"bounds[{key!r}]", entry) for key, entry in entries]
-        self.box = Box.of(self.variables)
+        self.box = self._ranges = Box.of(self.variables)
+        self.require: list[str] = []
+        self.rules: Rules | None = None
+        if require is not None:
+            self._impose(require)
         self._converted = [
             (name, variable)
             for name, variable in zip(self.names, self.variables, strict=True)
             if not isinstance(variable, Real)
         ]
 
+    def _impose(self, require: RulesLike) -> None:
+        # Not above: the command starts once for each evaluation, and most runs have no rules.
+        from evopr_asktell._space.rules import given, rules
+
+        self.require = given.texts(require, self.names)
+        if self.require:
+            self.rules = rules.Rules(self.require, self.names, self.variables, self.named)
+            self.box = self.rules.box
+
     def reshaped(self, bounds: SpaceLike) -> Space:
-        """A space of the same variables in the same order, with other ranges."""
+        """A space of the same variables in the same order and the same rules, with other ranges."""
         new = Space(bounds)
         given = dict(zip(new.names if new.named else self.names, new.variables, strict=False))
         if len(new.names) != len(self.names) or given.keys() != set(self.names):
@@ -54,7 +75,10 @@ class Space:
                 "it."
             )
         ordered = {name: given[name] for name in self.names}
-        return Space(ordered if self.named else list(ordered.values()))
+        try:
+            return Space(ordered if self.named else list(ordered.values()), self.require or None)
+        except ValueError as error:
+            raise ValueError(f"bounds does not suit the rules of this run. Its {error}") from None
 
     def locate(self, params: dict[str, Any]) -> tuple[Array, dict[str, Any] | None]:
         """The coordinates of a recorded point, and its `params` again if it lies outside.
@@ -72,8 +96,18 @@ class Space:
                 inside &= variable.low <= value <= variable.high
                 inside &= isinstance(variable, Real) or value % 1 == 0
             x.append(value)
-        outside = None if inside and None not in x else {name: params[name] for name in self.names}
-        return np.array(x, dtype=float), outside
+        point = np.array(x, dtype=float)
+        inside = inside and None not in x and self.broken(point) is None
+        return point, None if inside else {name: params[name] for name in self.names}
+
+    def broken(self, x: Array) -> str | None:
+        """The rule that an evaluated point breaks, which makes it lie outside."""
+        return None if self.rules is None else self.rules.broken(x)
+
+    def start(self, argument: str, given: Any) -> Array:
+        """As `point`, for one that is to be asked and so must obey the rules."""
+        x = self.point(argument, given)
+        return x if self.rules is None else self.rules.start(argument, x)
 
     def params(self, x: Array) -> dict[str, Any]:
         """A point as plain Python values by name."""
@@ -112,7 +146,7 @@ class Space:
         return nearest
 
     def _nearest(self, x: Array) -> Array:
-        box = self.box
+        box = self._ranges
         values = np.fmin(np.fmax(x[box.free], box.low), box.high)
         box.snap(values)
         return box.complete(np.clip(values, box.low, box.high))

@@ -8,6 +8,7 @@ import warnings
 from contextlib import closing
 from pathlib import Path
 
+from evopr_asktell import _checks as check
 from evopr_asktell._run.record import Change
 from evopr_asktell._run.run import Run
 from evopr_asktell._run.settings import Settings
@@ -71,10 +72,16 @@ def load(path: PathLike) -> Run:
 
 
 def other_problem(stored: Settings, given: Settings) -> str | None:
-    """How the stored space or direction differs from the given one, if it does."""
+    """How the stored space, rules or direction differ from the given ones, if they do."""
     if stored.maximize != given.maximize:
         return f"it has maximize={stored.maximize}"
-    return _other_space(stored.space, given.space)
+    return _other_space(stored.space, given.space) or _other_rules(stored.space, given.space)
+
+
+def _other_rules(theirs: Space, ours: Space) -> str | None:
+    if (theirs.rules and theirs.rules.meaning) == (ours.rules and ours.rules.meaning):
+        return None
+    return f"it has require={check.show(theirs.require)}, not {check.show(ours.require)}"
 
 
 def _other_space(theirs: Space, ours: Space) -> str | None:
@@ -123,6 +130,7 @@ def _is_earlier(tables: Tables, run: Run) -> bool:
         [change[:2] for change in theirs] != [change[:2] for change in shared]
         or tables.settings.maximize != run.settings.maximize
         or _other_space(tables.settings.space, space)
+        or _other_rules(tables.settings.space, run.settings.space)
         or tables.read_record().asked > record.asked
     ):
         return False

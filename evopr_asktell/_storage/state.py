@@ -104,6 +104,7 @@ def dump_settings(settings: Settings) -> dict[str, Any]:
             {"name": name, **described(variable)}
             for name, variable in zip(space.names, space.variables, strict=True)
         ],
+        "require": list(space.require),
         "budget": settings.budget,
         "seed": settings.seed,
         "workers": settings.workers,
@@ -115,7 +116,8 @@ def dump_settings(settings: Settings) -> dict[str, Any]:
 
 def restore_settings(stored: dict[str, Any]) -> Settings:
     variables = {entry["name"]: from_description(entry) for entry in stored["variables"]}
-    space = Space(variables if stored["named"] else list(variables.values()))
+    bounds = variables if stored["named"] else list(variables.values())
+    space = Space(bounds, stored.get("require") or None)
     plain = {key: stored[key] for key in ("budget", "seed", "workers", "x0", "maximize")}
     return Settings.checked(space, method=Method(**stored["method"]), **plain)
 

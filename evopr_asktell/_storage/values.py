@@ -109,7 +109,7 @@ class Points:
         cells = list(map((params | places).__getitem__, self._space.names))
         if set(map(type, cells)) <= {int, float} and all(cells[i] % 1 == 0 for i in self._integers):
             x = np.array(cells, dtype=float)
-            if ((self._low <= x) & (x <= self._high)).all():
+            if ((self._low <= x) & (x <= self._high)).all() and not self._space.broken(x):
                 return x, None
         return self._space.locate({name: untagged(value) for name, value in params.items()})
 

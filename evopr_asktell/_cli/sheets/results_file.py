@@ -29,7 +29,8 @@ def apply(
 ) -> Counter[str]:
     """Records the rows, and counts how many were "told", "added", "corrected", "known" and "empty".
 
-    "repeated" counts those of the added whose point had another value.
+    "repeated" counts those of the added whose point had another value, and "forbidden" those that
+    break a rule.
     """
     with file.transaction():
         recorder = _Recorder(file, table, decimal, correct)
@@ -123,7 +124,8 @@ class _Recorder:
             return ["corrected"]
         x = self._points.read(row.params)
         self._file.add(evaluations.Row(x, value=value, constraints=constraints, reason=reason))
-        return ["added", "repeated"] if old else ["added"]
+        forbidden = self._file.run.settings.space.broken(x) is not None
+        return ["added"] + ["repeated"] * bool(old) + ["forbidden"] * forbidden
 
     def _differing(self, id: int, row: Row, outcome: list[Number]) -> evaluations.Row | None:
         """The evaluation that a row corrects, or None if the row only repeats it."""

@@ -33,4 +33,4 @@ def spread_points(context: Context) -> Array:
         points[:, axis] = (
             rng.permutation(np.resize(rng.permutation(levels), count)) + 0.5
         ) / levels
-    return points
+    return box.spread(points)

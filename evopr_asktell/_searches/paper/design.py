@@ -9,7 +9,7 @@ import numpy as np
 
 from evopr_asktell._method import Method
 from evopr_asktell._searches.base import Batch, Context, Phase, Score, Search, Solution
-from evopr_asktell._space.box import Array, Indices
+from evopr_asktell._space.box import Array, Box, Indices
 
 
 def orthogonal_array(columns: int) -> Indices:
@@ -61,6 +61,20 @@ class TaguchiPoints:
         window = self.levels[self.array[row, : self.n - start]]
         point[start : start + len(window)] = window
         return point
+
+
+@dataclass(eq=False)
+class SpreadPoints:
+    """A design in which each point that breaks a rule has given way to one from the inside."""
+
+    points: Batch
+    box: Box
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, index: int) -> Array:
+        return self.box.spread(self.points[index])
 
 
 def _first_occurrences(n: int, array: Indices, starts: range) -> Indices:
