@@ -8,6 +8,7 @@ nav:
       - minimize.md
       - ask-tell.md
       - spaces.md
+      - constraints.md
       - record.md
       - parallel.md
       - run-files.md

@@ -19,6 +19,7 @@ PARTS = (
     "relinking",
     "rebuild",
     "transect",
+    "sqp",
 )
 
 _PAPER = {

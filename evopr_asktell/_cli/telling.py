@@ -10,7 +10,6 @@ from evopr_asktell._cli.console import counted, listed, say
 from evopr_asktell._cli.sheets import cells
 from evopr_asktell._cli.sheets.points import PointReader
 from evopr_asktell._run.evaluations import Row
-from evopr_asktell._searches.base import FAILED
 from evopr_asktell._space.space import Space
 from evopr_asktell._storage.run_file import RunFile
 
@@ -52,7 +51,7 @@ def forget(args: Namespace) -> None:
             rows.append(_at(file, args))
         if args.failed:
             maximize = file.run.settings.maximize
-            rows += [row for row in file.evaluations() if row.score(maximize) == FAILED]
+            rows += [row for row in file.evaluations() if row.failed(maximize)]
         if once := {row.number: row for row in rows}:
             file.amend([(row, None) for row in once.values()])
     say(f"Forgot {counted(len(once), 'evaluation')}.")

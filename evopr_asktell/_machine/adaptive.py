@@ -21,6 +21,7 @@ from evopr_asktell._machine.findings import LARGEST_MODEL, Findings
 from evopr_asktell._machine.lanes import (
     CovarianceLane,
     DescentLane,
+    HopLane,
     Lane,
     RebuildLane,
     RelinkingLane,
@@ -29,10 +30,10 @@ from evopr_asktell._method import Method
 from evopr_asktell._searches.base import FAILED, Batch, Context, Phase, Score, Search, Solution
 from evopr_asktell._searches.default.archive import Archive
 from evopr_asktell._searches.default.differences import stencils
-from evopr_asktell._searches.default.improver import Sampler
-from evopr_asktell._searches.default.quasi_newton import QuasiNewton
+from evopr_asktell._searches.default.improver import Improver, Sampler
 from evopr_asktell._searches.default.separable import Separable
 from evopr_asktell._searches.default.spread import design_size, spread_points
+from evopr_asktell._searches.default.sqp import SQP
 from evopr_asktell._searches.default.survey import Exchange, Kind, Transect
 from evopr_asktell._searches.paper.design import Design
 from evopr_asktell._searches.paper.relinking import between
@@ -59,6 +60,7 @@ class Adaptive(Machine):
     descent: DescentLane
     covariance: CovarianceLane
     relinking: RelinkingLane
+    hop: HopLane
     rebuild: RebuildLane
     running: dict[Search, Lane | None] = field(default_factory=dict)  # None: the stage's own
     recovered: dict[Stage, Search] = field(default_factory=dict)  # from a record, still to run
@@ -70,8 +72,8 @@ class Adaptive(Machine):
         elite = EliteSet(_ELITE_SIZE, _ELITE_DISTANCE, context.box)
         found = Findings(method, context, elite, Archive.empty(context.n) if modelled else None)
         stage = Stage.DESIGN if found.has("design") else Stage.RANDOM
-        lanes = DescentLane(found), CovarianceLane(found), RelinkingLane(found), RebuildLane(found)
-        return cls(method, context, elite, found, stage, *lanes)
+        lanes = DescentLane(found), CovarianceLane(found), RelinkingLane(found), HopLane(found)
+        return cls(method, context, elite, found, stage, *lanes, RebuildLane(found))
 
     def recover(self, trail: Trail) -> None:
         """Goes through the stages as far as the record has been through them."""
@@ -101,7 +103,7 @@ class Adaptive(Machine):
         elif self.stage is Stage.DESIGN:
             search = Design(spread_points(context))
         elif self.stage is Stage.RANDOM:
-            search = Design(context.rng.random((2, context.n)))
+            search = Design(context.box.spread(context.rng.random((2, context.n))))
         elif self.stage is Stage.EXCHANGE:
             search = Exchange(findings.best, self.elite.members[1], findings.terrain)
         elif self.stage is Stage.SEPARABLE:
@@ -128,12 +130,16 @@ class Adaptive(Machine):
                 self.stage = Stage.RANDOM if findings.best.score == FAILED else Stage.EXCHANGE
             case Exchange():
                 self.stage = Stage.SEPARABLE if self._worth_separating() else Stage.LANES
-            case Separable(stalled=False):
+            case Separable(stalled=False) if not findings.hemmed:
                 search.resume(search.best)
                 self.running[search] = None
                 return search
             case Separable():
                 self.stage = Stage.LANES
+            case SQP(stalled=True) if lane is self.descent:
+                findings.terrain.released = not search.conclusive
+                if self.hop.begin(search):
+                    self.descent.give_way()
             case Transect():
                 self.stage = Stage.SHARED_LANES
                 if findings.terrain.kind is Kind.RUGGED and self.covariance.share:
@@ -142,9 +148,10 @@ class Adaptive(Machine):
         return None
 
     def observe(self, search: Search, batch: Batch, scores: list[Score]) -> None:
+        self.findings.notice(scores)
         archive = self.findings.archive
         # Finite differences would fill the archive with what is all but one point.
-        if archive is not None and not isinstance(search, QuasiNewton):
+        if archive is not None and not (isinstance(search, Improver) and search.fine):
             for index, score in enumerate(scores):
                 if score < FAILED:  # real failures are offered; these may be mere stragglers
                     archive.add(self.context.box.round(batch[index]), score)
@@ -154,13 +161,14 @@ class Adaptive(Machine):
         context = self.context
         if sampler := self._sampler():
             return sampler.extra(context), sampler.phase
-        guide = context.rng.random(context.n)
+        guide = context.box.spread(context.rng.random(context.n))
         if self.stage < Stage.EXCHANGE:
             return guide, Phase.DESIGN
         start = self.findings.best.point
         return between(start, guide, context.rng.random() / 2, context), Phase.RELINKING
 
     def offer(self, solution: Solution) -> None:
+        self.findings.notice([solution.score])
         if self.findings.archive is not None:
             self.findings.archive.add(solution.point, solution.score)
         if solution.score < FAILED:
@@ -170,14 +178,15 @@ class Adaptive(Machine):
 
     def _worth_separating(self) -> bool:
         findings, hurry = self.findings, 0 < self.context.left < 3 * self.context.n
-        return findings.terrain.separable and findings.has("separable") and not hurry
+        suits = findings.terrain.separable and not findings.hemmed
+        return suits and findings.has("separable") and not hurry
 
     def _time_for_transect(self) -> bool:
         """Once the first descent has found the valley, if there is budget to act on the answer."""
         context, n = self.context, self.context.n
         due = context.evaluations - self.began >= 8 * n + 60 and not 0 < context.left <= 20 * n + 50
         done = self.descent.polished < FAILED and not self.began
-        return (due or done) and self.findings.has("transect")
+        return (due or done) and self.findings.has("transect") and not self.findings.hemmed
 
     def _next_lane(self) -> Lane | None:
         descent, busy = self.descent, self.running.values()
@@ -188,7 +197,7 @@ class Adaptive(Machine):
                 return descent
         if self._sampler():  # its extra points are worth more than another lane's
             return None
-        lanes = descent, self.covariance, self.relinking, self.rebuild
+        lanes = self.hop, descent, self.covariance, self.relinking, self.rebuild
         idle = [lane for lane in lanes if lane not in busy and lane.share]
         return min(idle, key=lambda lane: lane.debt, default=None)
 

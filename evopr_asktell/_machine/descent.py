@@ -41,6 +41,10 @@ class Descent:
         improver.resume(self.best)
         return improver
 
+    def promote(self, kind: type[Improver]) -> None:
+        """Hands the lead to the improver of this kind, if one waits."""
+        self.queue.sort(key=lambda improver: not isinstance(improver, kind))
+
     def report(self, improver: Improver) -> None:
         """Takes the outcome of a turn."""
         self.gained = gain(self.best.score, improver.best.score)
@@ -54,7 +58,9 @@ class Descent:
                 self.led, self.rate = 0, math.inf
             self.queue.remove(improver)
             (self.resting if improver.stalled else self.queue).append(improver)
-        if not self.queue and self.moved_on and self.revivals:
+        if improver.conclusive:
+            self.queue = []
+        elif not self.queue and self.moved_on and self.revivals:
             self.queue, self.resting = self.resting[:-1], self.resting[-1:]
             self.moved_on, self.revivals = False, self.revivals - 1
 

@@ -7,18 +7,23 @@ from dataclasses import dataclass, field
 
 from evopr_asktell._machine.elite import EliteSet
 from evopr_asktell._method import Method
-from evopr_asktell._searches.base import Context, Solution
+from evopr_asktell._searches.base import Constrained, Context, Score, Solution
 from evopr_asktell._searches.default.archive import Archive
 from evopr_asktell._searches.default.coordinate import Coordinate
 from evopr_asktell._searches.default.differences import Stencil
+from evopr_asktell._searches.default.gauge import Gauge
 from evopr_asktell._searches.default.improver import Improver
+from evopr_asktell._searches.default.limits import Limits
 from evopr_asktell._searches.default.quasi_newton import QuasiNewton
-from evopr_asktell._searches.default.survey import Terrain
+from evopr_asktell._searches.default.sqp import SQP, Sight
+from evopr_asktell._searches.default.survey import Kind, Terrain
 from evopr_asktell._searches.default.trust_region import TrustRegion
 from evopr_asktell._searches.trail import Trail
 
 LARGEST_MODEL = 32  # above this n, a quadratic model needs too many points and too much time
 _MODEL_FIRST = 7  # up to this n, a model beats finite differences even where they work
+_LARGEST_PROGRAM, _LARGEST_TREND = 500, 100  # the n up to which SQP runs, and has an archive
+_TOUCHING = 1e-6  # how near a point must be to a rule to be held by it
 
 
 @dataclass(eq=False)
@@ -28,12 +33,21 @@ class Findings:
     elite: EliteSet
     archive: Archive | None
     terrain: Terrain = field(default_factory=Terrain)
+    limits: Limits = field(default_factory=Limits)
 
     def recover(self, trail: Trail, gradients: list[Stencil]) -> None:
         self.elite.gather(trail, self.elite.threshold)
+        self.notice(trail.scores)
         if self.archive is not None:
             probes = {place for stencil in gradients for place in stencil.probes}
             self.archive.recover(trail, [p for p in range(len(trail)) if p not in probes])
+
+    def notice(self, scores: list[Score]) -> None:
+        for score in scores:
+            if isinstance(score, Constrained):
+                self.limits.notice(score)
+                if self.archive is None and self.context.n <= _LARGEST_TREND:
+                    self.archive = Archive.empty(self.context.n)
 
     @property
     def best(self) -> Solution:
@@ -41,6 +55,24 @@ class Findings:
 
     def has(self, part: str) -> bool:
         return part not in self.method.without
+
+    @property
+    def constrained(self) -> bool:
+        """Whether there are constraints or rules that SQP can follow."""
+        known = self.context.box.ruled or (len(self.limits.graded) and self.limits.graded.any())
+        return bool(known) and self.context.n <= _LARGEST_PROGRAM and self.has("sqp")
+
+    @property
+    def hemmed(self) -> bool:
+        """Whether it is they that hold the best solution back."""
+        if not self.constrained or self.terrain.released:
+            return False
+        walls, slopes = self.context.box.walls(self.best.point)
+        return self.limits.bind or bool((walls > -_TOUCHING * abs(slopes).sum(axis=1)).any())
+
+    @property
+    def kind(self) -> Kind:
+        return Kind.HEMMED if self.hemmed else self.terrain.kind or Kind.SMOOTH
 
     @property
     def endgame(self) -> bool:
@@ -57,7 +89,7 @@ class Findings:
         box, n, queue = context.box, context.n, list[Improver]()
         if terrain.differentiable and not terrain.noisy and self.has("quasi-newton"):
             queue.append(QuasiNewton(start))
-        if archive is not None and not box.unordered.all():
+        if archive and n <= LARGEST_MODEL and self.has("model") and not box.unordered.all():
             rough = terrain.noisy or terrain.stepped
             spread = (0.13 if rough or box.discrete.size else 0.07) / (1 if fresh else 10)
             # Unlike finite differences, a model moves discrete variables, follows the edge of a
@@ -72,4 +104,17 @@ class Findings:
             queue.insert(
                 0 if hurry else len(queue), Coordinate.start(start, 0.1 if fresh else 0.02)
             )
+        if self.constrained:
+            queue.insert(0 if self.hemmed else 1, self.sqp(start, fresh))
         return queue
+
+    def sqp(self, start: Solution, fresh: bool, grids: bool = True) -> SQP:
+        """Without `grids`, it leaves the discrete variables as they are."""
+        terrain = self.terrain
+        gauge = Gauge(self.context.box, self.limits, self.archive, grids=grids)
+        if terrain.noisy or (fresh and terrain.rippled):
+            sight = Sight.SCATTER
+        else:
+            sight = Sight.WIDE if fresh else Sight.FINE
+        radius = (0.3 if fresh else 0.05) * math.sqrt(self.context.n)
+        return SQP(start, gauge, terrain, start, radius, sight, wary=sight is Sight.WIDE)

@@ -1,4 +1,4 @@
-"""The four lanes between which the default method shares its evaluations, each with its rules."""
+"""The lanes between which the default method shares its evaluations, each with its rules."""
 
 from __future__ import annotations
 
@@ -10,23 +10,27 @@ import numpy as np
 
 from evopr_asktell._machine.descent import Descent
 from evopr_asktell._machine.findings import Findings
-from evopr_asktell._searches.base import FAILED, Phase, Score, Search
+from evopr_asktell._searches.base import FAILED, Phase, Score, Search, Solution
 from evopr_asktell._searches.default.block_relinking import BlockRelinking
 from evopr_asktell._searches.default.coordinate import Coordinate
 from evopr_asktell._searches.default.covariance import Covariance
 from evopr_asktell._searches.default.differences import Stencil
+from evopr_asktell._searches.default.hops import Hops
 from evopr_asktell._searches.default.improver import Improver, gain, height
 from evopr_asktell._searches.default.quasi_newton import QuasiNewton
+from evopr_asktell._searches.default.sqp import SQP
 from evopr_asktell._searches.default.survey import Kind
 from evopr_asktell._searches.default.trust_region import TrustRegion
 from evopr_asktell._searches.paper.design import Design
 from evopr_asktell._searches.trail import Trail
+from evopr_asktell._space.box import Array, clip
 
 _HEAD_START = 150  # evaluations for each variable in which a descent comes before the other lanes
 _LARGE = 32  # above this n, a fresh descent will not get every variable right at once; blocks can
 # A record's descent is over after this many evaluations for each variable at this scale.
 _IDLE, _CONVERGED = 10, 1e-4
 _HOPELESS = 0.02  # a rebuild ends when a turn gains only this share of its lag behind the best
+_KICK, _FAR = 0.1, 3  # a hemmed rebuild starts this near the best, and every so often anywhere
 
 
 @dataclass(eq=False)
@@ -41,7 +45,7 @@ class Lane:
     @property
     def share(self) -> float:
         """Its claim on the evaluations as things stand, or 0 if it has nothing to do."""
-        return self.SHARES[self.findings.terrain.kind or Kind.SMOOTH]
+        return self.SHARES.get(self.findings.kind, 0.0)
 
     def open(self) -> Search:
         raise NotImplementedError
@@ -49,8 +53,8 @@ class Lane:
     def close(self, search: Search) -> None:
         raise NotImplementedError
 
-    def charge(self, improver: Improver) -> None:
-        self.debt += max(improver.spent, 1) / self.share
+    def charge(self, evaluations: int) -> None:
+        self.debt += max(evaluations, 1) / (self.share or 1.0)  # it may have lost that meanwhile
 
 
 @dataclass(eq=False)
@@ -87,7 +91,7 @@ class CovarianceLane(Lane):
 
     def close(self, search: Search) -> None:
         assert isinstance(search, Covariance)
-        self.charge(search)
+        self.charge(search.spent)
         if search.stalled:
             self.run = None
 
@@ -117,7 +121,7 @@ class RelinkingLane(Lane):
 
     def close(self, search: Search) -> None:
         assert isinstance(search, BlockRelinking)
-        self.charge(search)
+        self.charge(search.spent)
         if search.stalled:
             self.run = None
 
@@ -127,51 +131,113 @@ class RelinkingLane(Lane):
 
 
 @dataclass(eq=False)
-class RebuildLane(Lane):
+class ChasingLane(Lane):
     """A few fresh points, then a descent from the best of them for as long as it may catch up."""
-
-    SHARES: ClassVar = {Kind.SMOOTH: 1.5, Kind.RUGGED: 0.2, Kind.LOOSE: 3.0}
 
     run: Descent | None = None
 
-    @property
-    def share(self) -> float:
-        findings = self.findings
-        # Something must go on when every part that explores has been left out.
-        if not findings.has("rebuild") and findings.has("covariance"):
-            return 0.0
-        blocks_do_better = findings.terrain.kind is Kind.LOOSE and findings.context.n > _LARGE
-        return 0.2 if blocks_do_better else super().share
+    def starts(self) -> Array:
+        raise NotImplementedError
+
+    def improver(self, start: Solution) -> Improver:
+        raise NotImplementedError
 
     def open(self) -> Search:
-        if self.run is not None:
-            return self.run.next()
-        rng, n = self.findings.context.rng, self.findings.context.n
-        return Design(rng.random((min(n + 4, 20), n)), Phase.REBUILD)
+        return self.run.next() if self.run else Design(self.starts(), Phase.REBUILD)
 
     def close(self, search: Search) -> None:
         findings = self.findings
         if isinstance(search, Design):
             (start,) = search.take(1)
-            findings.elite.admit_apart(start)
-            self.run = Descent.start(findings.improvers(start, fresh=True)[:1], 0, findings.context)
-            self.debt += len(search.scores) / self.share
+            if start.score < FAILED:
+                findings.elite.admit_apart(start)
+                self.run = Descent.start([self.improver(start)], 0, findings.context)
+            self.charge(len(search.scores))
             return
         assert isinstance(search, Improver)
         assert self.run is not None
-        self.charge(search)
+        self.charge(search.spent)
         _report(self.run, search, findings)
         lag = height(search.best.score, findings.best.score)
+        if isinstance(search, SQP):  # its best point says little, since it passes outside
+            hopeless = search.hopeless(findings.best.score)
+        else:
+            hopeless = self.run.gained <= _HOPELESS * lag
         # One that takes the lead is carried on by the descent lane.
-        if lag < 0 or not self.run.queue or self.run.gained <= _HOPELESS * lag:
+        if lag < 0 or not self.run.queue or hopeless:
             self.run = None
+
+
+@dataclass(eq=False)
+class RebuildLane(ChasingLane):
+    """Starts from random points."""
+
+    SHARES: ClassVar = {Kind.SMOOTH: 1.5, Kind.RUGGED: 0.2, Kind.LOOSE: 3.0, Kind.HEMMED: 4.0}
+
+    count: int = 0
+
+    @property
+    def share(self) -> float:
+        findings = self.findings
+        # Something must go on when every part that explores has been left out.
+        if not findings.has("rebuild") and findings.has("covariance") and not findings.hemmed:
+            return 0.0
+        blocks_do_better = findings.terrain.kind is Kind.LOOSE and findings.context.n > _LARGE
+        return 0.2 if blocks_do_better else super().share
+
+    def starts(self) -> Array:
+        findings, context = self.findings, self.findings.context
+        rng, n = context.rng, context.n
+        if not findings.hemmed:
+            return context.box.spread(rng.random((min(n + 4, 20), n)))
+        self.count += 1
+        if self.count % _FAR or findings.terrain.noisy:
+            return clip(findings.best.point + _KICK * rng.standard_normal((2, n)))
+        return context.box.spread(rng.random((2, n)))
+
+    def improver(self, start: Solution) -> Improver:
+        return self.findings.improvers(start, fresh=True)[0]
+
+
+@dataclass(eq=False)
+class HopLane(ChasingLane):
+    """Starts from other values of the discrete variables, next to a constrained minimum."""
+
+    hops: Hops | None = None
+
+    @property
+    def share(self) -> float:
+        waiting = self.hops and (self.hops.starts or not self.hops.done)
+        return 8.0 if self.run or waiting else 0.0
+
+    def begin(self, sqp: SQP) -> bool:
+        """Takes up the end of a descent, if there is anywhere to hop."""
+        discrete = self.findings.context.box.discrete.size
+        if not (discrete and sqp.tangent and sqp.merit) or sqp.gauge.trend:
+            return False
+        self.hops = Hops(sqp.best, sqp.best, sqp.gauge, sqp.tangent, sqp.merit)
+        return True
+
+    def starts(self) -> Array:
+        assert self.hops is not None
+        return self.hops.starts.pop()[None]
+
+    def improver(self, start: Solution) -> Improver:
+        return self.findings.sqp(start, fresh=False, grids=False)
+
+    def open(self) -> Search:
+        return self.hops if self.hops and not (self.hops.done or self.run) else super().open()
+
+    def close(self, search: Search) -> None:
+        if not isinstance(search, Hops):
+            super().close(search)
 
 
 @dataclass(eq=False)
 class DescentLane(Lane):
     """Takes the best solution down to its minimum."""
 
-    SHARES: ClassVar = {Kind.SMOOTH: 4.0, Kind.RUGGED: 1.0, Kind.LOOSE: 4.0}
+    SHARES: ClassVar = {Kind.SMOOTH: 4.0, Kind.RUGGED: 1.0, Kind.LOOSE: 4.0, Kind.HEMMED: 4.0}
 
     run: Descent | None = None
     polished: Score = FAILED  # where the last descent ended
@@ -195,6 +261,8 @@ class DescentLane(Lane):
     ) -> None:
         """Starts a descent from a new best solution, or moves the one under way there."""
         findings, run, best = self.findings, self.run, self.findings.best
+        if run and findings.hemmed:
+            run.promote(SQP)
         if not gain(min(run.best.score if run else self.polished, self.followed), best.score):
             return
         if run and findings.elite.distance(run.best, best) <= findings.elite.threshold:
@@ -224,6 +292,8 @@ class DescentLane(Lane):
                 improver.recover(context.box)
             elif isinstance(improver, Coordinate):
                 improver.recover(scale / math.sqrt(n))
+            elif isinstance(improver, SQP):
+                improver.recover(trail)
             elif isinstance(improver, QuasiNewton):
                 under_way = improver.recover(trail, gradients, context.box)
                 if under_way or len(trail) > 20 * n:  # by then it has had its chance
@@ -243,7 +313,7 @@ class DescentLane(Lane):
         assert isinstance(search, Improver)
         assert self.run is not None
         if self.run.head_start <= 0:
-            self.charge(search)
+            self.charge(search.spent)
         _report(self.run, search, self.findings)
         if not self.run.queue:
             self.polished, self.run = self.run.best.score, None

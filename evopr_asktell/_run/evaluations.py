@@ -32,8 +32,13 @@ class Row:
     def score(self, maximize: bool) -> Score:
         loss = -self.value if maximize else self.value
         if not loss < math.inf:
-            return FAILED
+            # A broken constraint may be why it failed, and then says which way to go.
+            broken = any(each > 0 for each in self.constraints)
+            return Constrained.of(math.inf, self.constraints) if broken else FAILED
         return Constrained.of(loss, self.constraints) if self.constraints else (0.0, loss)
+
+    def failed(self, maximize: bool) -> bool:
+        return self.score(maximize)[1] == math.inf
 
     def params(self, space: Space) -> dict[str, Any]:
         return space.params(self.x) if self.outside is None else dict(self.outside)

@@ -19,7 +19,7 @@ def data_frame(evaluations: Sequence[Evaluation], names: Sequence[str]) -> Any:
         return pd.Series(values, dtype=object if len(set(map(type, values))) > 1 else None)
 
     rows = list(evaluations)
-    limits = pd.DataFrame([row.constraints for row in rows], dtype=float)
+    limits = pd.DataFrame([dict(enumerate(row.constraints)) for row in rows], dtype=float)
     before = {
         "number": pd.Series([row.number for row in rows], dtype=int),
         "id": pd.Series([row.id for row in rows], dtype="Int64"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
@@ -55,10 +56,10 @@ class Record:
         self.nfev += 1
         self.hold(row)
         score = row.score(self.maximize)
-        if score < self.best_score:
-            self._lead(row, score)
-        elif score == FAILED:
+        if score[1] == math.inf:
             self.nfail += 1
+        elif score < self.best_score:
+            self._lead(row, score)
         return score
 
     def hold(self, row: Row) -> None:
@@ -127,7 +128,7 @@ class Record:
         self.set_best(None)
         self.history = array("d")
         for row in self.rows():
-            if (score := row.score(self.maximize)) < self.best_score:
+            if (score := row.score(self.maximize)) < self.best_score and not self._failed(row):
                 self._lead(row, score)
 
     def _lead(self, row: Row, score: Score) -> None:
@@ -137,7 +138,7 @@ class Record:
             self.history.fromlist([row.number, row.value, phase, score[0] == 0])
 
     def _failed(self, row: Row | None) -> bool:
-        return row is not None and row.score(self.maximize) == FAILED
+        return row is not None and row.failed(self.maximize)
 
     def _idle(self, row: Row) -> bool:
         """Whether an evaluation is known never to have been the best."""

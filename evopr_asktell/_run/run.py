@@ -13,7 +13,7 @@ from evopr_asktell._run.evaluations import Evaluations, Row
 from evopr_asktell._run.record import Amendment, Record
 from evopr_asktell._run.results import Candidate, History, Result
 from evopr_asktell._run.settings import Settings
-from evopr_asktell._searches.base import FAILED, Phase, Solution
+from evopr_asktell._searches.base import Phase, Solution
 from evopr_asktell._space.box import Array
 
 # The most that a batch holds unasked: a design can have thousands of long points.
@@ -139,7 +139,7 @@ class Run:
 
     def elite(self) -> list[Solution]:
         searches = self.searches or self._new_searches()  # looking must not change the run
-        return [m for m in searches.machine.elite.members if m.score < FAILED]
+        return [m for m in searches.machine.elite.members if m.score[1] < math.inf]
 
     def result(self) -> Result:
         record, space, best = self.record, self.settings.space, self.record.best

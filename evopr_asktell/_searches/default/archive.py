@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from evopr_asktell._models.trend import Trend
 from evopr_asktell._searches.base import Constrained, Score
 from evopr_asktell._searches.default.improver import LARGEST_HEIGHT
 from evopr_asktell._searches.trail import Trail
-from evopr_asktell._space.box import Array
+from evopr_asktell._space.box import Array, Mask
 
 _CAPACITY = 320
 
@@ -51,9 +52,23 @@ class Archive:
         usable = (np.abs(heights) < LARGEST_HEIGHT) & ((violations > 0) == (reference[0] > 0))
         return self.points[usable], heights[usable]
 
+    def trend(self) -> Trend | None:
+        """Of the values, feasible or not."""
+        usable = np.abs(self.scores[:, 1]) < 1e150
+        enough = np.count_nonzero(usable) > self.points.shape[1]
+        return Trend.fit(self.points[usable], self.scores[usable, 1]) if enough else None
+
+    def sides(self, graded: Mask) -> tuple[Array, Array]:
+        """The points that worked, and those that failed for no reason that has a slope."""
+        points, failed = self.points[: self.count], self.scores[: self.count, 1] == np.inf
+        broken = self.constraints[: self.count] > 0
+        graded = graded[: broken.shape[1]]
+        bad = (failed & ~broken[:, graded].any(axis=1)) | broken[:, ~graded].any(axis=1)
+        return points[~bad & ~failed], points[bad]
+
     def barred(self, reference: Score) -> Array:
         """The points that failed, and from a feasible `reference` also the infeasible ones."""
-        violations, values = self.scores[: self.count].T
-        barred = values == np.inf if reference[0] else violations > 0
+        violations = self.scores[: self.count, 0]
+        barred = violations == np.inf if reference[0] else violations > 0
         points: Array = self.points[: self.count][barred]
         return points

@@ -33,7 +33,7 @@ class BlockRelinking(Improver):
 
     @classmethod
     def start(cls, context: Context) -> BlockRelinking:
-        members = context.rng.random((_MEMBERS, context.n))
+        members = context.box.spread(context.rng.random((_MEMBERS, context.n)))
         return cls(Solution(members[0].copy(), FAILED), members)
 
     def resume(self, start: Solution) -> None:

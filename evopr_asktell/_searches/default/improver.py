@@ -20,11 +20,17 @@ class Improver(Search):
     best: Solution
     stalled: bool = field(default=False, kw_only=True)  # whether more turns are pointless
     humble: bool = field(default=False, kw_only=True)  # whether it asks that another one lead
+    conclusive: bool = field(default=False, kw_only=True)  # whether no other could go on
     spent: int = field(default=0, kw_only=True)  # evaluations in this turn
 
     def resume(self, start: Solution) -> None:
         """Begins a turn. `start` is `best`, unless another search has done better since."""
         self.best, self.spent, self.stalled, self.humble = start, 0, False, False
+
+    @property
+    def fine(self) -> bool:
+        """Whether its batch is of finite differences, which are all but one point."""
+        return False
 
 
 class Sampler(Improver):

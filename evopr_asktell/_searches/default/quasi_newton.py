@@ -75,6 +75,10 @@ class QuasiNewton(Improver):
     def inapplicable(self) -> bool:
         return self.stalled and self.move == "check"
 
+    @property
+    def fine(self) -> bool:
+        return True
+
     def resume(self, start: Solution) -> None:
         if self.stalled:
             self.setbacks = min(self.setbacks, 1)

@@ -23,16 +23,19 @@ class Kind(enum.Enum):
     SMOOTH = enum.auto()
     RUGGED = enum.auto()  # hills stand close together
     LOOSE = enum.auto()  # each variable has to do with only a few others
+    HEMMED = enum.auto()  # the constraints decide where the minima are
 
 
 @dataclass(eq=False)
 class Terrain:
-    """What is known of the objective. The two paths below fill it in."""
+    """What is known of the objective. The two paths below fill in most of it."""
 
     separable: bool = False
     noisy: bool = False
     stepped: bool = False
     differentiable: bool = True  # until finite differences have been found not to work
+    rippled: bool = False  # whether SQP has met ripples on the values
+    released: bool = False  # whether its last descent ended elsewhere than against constraints
     kind: Kind | None = None  # until a transect has been walked
 
 
@@ -69,13 +72,14 @@ class Exchange(Search):
         return self.done
 
     def observe(self, batch: Batch, scores: list[Score]) -> None:
-        *halves, nudge, whole = (height(s, self.best.score) for s in [*scores, self.other.score])
+        origin = 0.0, self.best.score[1]  # it is the objective that is surveyed, feasible or not
+        *halves, nudge, whole = (height((0.0, s[1]), origin) for s in [*scores, self.other.score])
         size = max((abs(h) for h in [*halves, whole] if h < math.inf), default=0.0)
         self.done, terrain = True, self.terrain
         terrain.stepped = nudge == 0
-        terrain.noisy = 1e3 * _NUDGE * size + rounding(self.best.score) < abs(nudge) < math.inf
+        terrain.noisy = 1e3 * _NUDGE * size + rounding(origin) < abs(nudge) < math.inf
         terrain.separable = not terrain.noisy and (
-            not halves or (all(halves) and _adds_up(halves, whole, self.best.score))
+            not halves or (all(halves) and _adds_up(halves, whole, origin))
         )
         self.keep_best(batch, scores)
 

@@ -26,6 +26,8 @@ _SCOUTS = 0.24  # the most that follow a failure, for each variable
 _SCOUT_REACH = 0.7  # in radii
 _HOP_CHANCE = 0.35
 _FENCE_AFTER = 3  # bumps: one alone may be an accident
+_SHRINK_BUMPED = 0.8
+_CAUTION, _RELAXING = 0.03, 0.8  # added by a bump, and its factor after any other step
 _FRUITLESS_TURNS = 3
 _REFITS = 16  # that recover a valley's shape
 
@@ -60,6 +62,7 @@ class TrustRegion(Sampler):
     failed: bool = False
     scouts: int = 0
     bumps: float = 0.0  # rises with steps that fail or are infeasible, and ebbs with the others
+    caution: float = 0.0  # how far it keeps from the edge of a forbidden region, in radii
     extras: int = 0
     news: bool = False  # whether an extra point has come back since the last step
     asides: list[Array] = field(default_factory=list)  # directions for the extra points
@@ -150,9 +153,11 @@ class TrustRegion(Sampler):
         model, radius = self.model, self.radius
         fall = model.offset * model.unit - height(score, self.origin)
         if fall == -math.inf:  # no fault of the model's
-            self.bumps, self.radius = min(self.bumps + 2, 6), radius * 0.9
+            self.bumps, self.radius = min(self.bumps + 2, 6), radius * _SHRINK_BUMPED
+            self.caution = min(self.caution + _CAUTION, 1.0)
             return False
-        self.bumps = max(self.bumps - 0.5, 0)
+        self.bumps = max(self.bumps - 0.2, 0)
+        self.caution *= _RELAXING
         scatter = model.scatter * model.unit
         ratio = (fall + scatter) / (self.promised + scatter)
         if ratio > _GOOD_RATIO:
@@ -256,6 +261,13 @@ class TrustRegion(Sampler):
             len(direction)
         )
         step = self.model.A @ z * math.copysign(_SCOUT_REACH * self.radius, -self.model.g @ z)
+        if self.bumps >= _FENCE_AFTER and (edge := self._edge(self._neighbours(context.box).steps)):
+            normal, limit = edge
+            if normal @ step > limit:
+                step = -step if normal @ step > 0 else step
+            inwards = self.model.A @ (normal @ self.model.A)
+            step -= inwards * max(float(normal @ step) - limit, 0) / (normal @ inwards)
+            return self._moved(context.box, step)
         x = self.centre.point[self.axes] - 0.5
         outside = np.abs(x + step).max() > max(0.5, np.abs(x - step).max())
         return self._moved(context.box, -step if outside else step)
@@ -268,15 +280,23 @@ class TrustRegion(Sampler):
         point[axis] = rng.random() if box.unordered[axis] else next_door
         return box.round(clip(point))
 
-    def _keep_clear(self, steps: Array, step: Array, Q: Array) -> Array:
-        """Turns a step that would fail or be infeasible along the edge of that region."""
+    def _edge(self, steps: Array) -> tuple[Array, float] | None:
+        """A normal and a limit for steps that neither fail nor are infeasible, if any have."""
         model, radius = self.model, self.radius
         barred = (self.archive.barred(self.origin) - self.centre.point)[:, self.axes] @ model.B
         barred = barred[_norms(barred).argsort()[: len(steps)]]
         if not len(barred):
-            return step
+            return None
         normal, limit = fence(steps @ model.B / radius, barred / radius)
-        normal = model.B @ normal / radius
+        limit -= self.caution * _norm(normal) / math.sqrt(len(normal))
+        return model.B @ normal / radius, limit
+
+    def _keep_clear(self, steps: Array, step: Array, Q: Array) -> Array:
+        """Turns a step that would fail or be infeasible along the edge of that region."""
+        model, radius = self.model, self.radius
+        if (edge := self._edge(steps)) is None:
+            return step
+        normal, limit = edge
         if normal @ step <= limit:
             return step
         across = np.linalg.solve(Q, normal)
