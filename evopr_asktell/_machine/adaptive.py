@@ -21,6 +21,7 @@ from evopr_asktell._machine.findings import LARGEST_MODEL, Findings
 from evopr_asktell._machine.lanes import (
     CovarianceLane,
     DescentLane,
+    EscortLane,
     HopLane,
     Lane,
     RebuildLane,
@@ -61,6 +62,7 @@ class Adaptive(Machine):
     covariance: CovarianceLane
     relinking: RelinkingLane
     hop: HopLane
+    escort: EscortLane
     rebuild: RebuildLane
     running: dict[Search, Lane | None] = field(default_factory=dict)  # None: the stage's own
     recovered: dict[Stage, Search] = field(default_factory=dict)  # from a record, still to run
@@ -73,7 +75,9 @@ class Adaptive(Machine):
         found = Findings(method, context, elite, Archive.empty(context.n) if modelled else None)
         stage = Stage.DESIGN if found.has("design") else Stage.RANDOM
         lanes = DescentLane(found), CovarianceLane(found), RelinkingLane(found), HopLane(found)
-        return cls(method, context, elite, found, stage, *lanes, RebuildLane(found))
+        return cls(
+            method, context, elite, found, stage, *lanes, EscortLane(found), RebuildLane(found)
+        )
 
     def recover(self, trail: Trail) -> None:
         """Goes through the stages as far as the record has been through them."""
@@ -135,11 +139,15 @@ class Adaptive(Machine):
                 self.running[search] = None
                 return search
             case Separable():
-                self.stage = Stage.LANES
+                self.stage, findings.terrain.separable = Stage.LANES, not search.stalled
             case SQP(stalled=True) if lane is self.descent:
-                findings.terrain.released = not search.conclusive
+                findings.limits.released = not search.conclusive
                 if self.hop.begin(search):
                     self.descent.give_way()
+            case SQP(humble=True) if lane is self.descent:
+                findings.limits.slacken()
+                if self.stage is Stage.LANES and self._worth_separating():
+                    self.stage = Stage.SEPARABLE
             case Transect():
                 self.stage = Stage.SHARED_LANES
                 if findings.terrain.kind is Kind.RUGGED and self.covariance.share:
@@ -197,7 +205,7 @@ class Adaptive(Machine):
                 return descent
         if self._sampler():  # its extra points are worth more than another lane's
             return None
-        lanes = self.hop, descent, self.covariance, self.relinking, self.rebuild
+        lanes = self.hop, descent, self.escort, self.covariance, self.relinking, self.rebuild
         idle = [lane for lane in lanes if lane not in busy and lane.share]
         return min(idle, key=lambda lane: lane.debt, default=None)
 

@@ -57,6 +57,12 @@ class Findings:
         return part not in self.method.without
 
     @property
+    def modelled(self) -> bool:
+        """Whether a quadratic model can be had."""
+        context = self.context
+        return context.n <= LARGEST_MODEL and self.has("model") and not context.box.unordered.all()
+
+    @property
     def constrained(self) -> bool:
         """Whether there are constraints or rules that SQP can follow."""
         known = self.context.box.ruled or (len(self.limits.graded) and self.limits.graded.any())
@@ -65,8 +71,10 @@ class Findings:
     @property
     def hemmed(self) -> bool:
         """Whether it is they that hold the best solution back."""
-        if not self.constrained or self.terrain.released:
+        if not self.constrained or self.limits.released:
             return False
+        if self.terrain.noisy and self.limits.outside < math.inf:
+            return True  # the best feasible value is a lucky one, and proves nothing
         walls, slopes = self.context.box.walls(self.best.point)
         return self.limits.bind or bool((walls > -_TOUCHING * abs(slopes).sum(axis=1)).any())
 
@@ -89,15 +97,12 @@ class Findings:
         box, n, queue = context.box, context.n, list[Improver]()
         if terrain.differentiable and not terrain.noisy and self.has("quasi-newton"):
             queue.append(QuasiNewton(start))
-        if archive and n <= LARGEST_MODEL and self.has("model") and not box.unordered.all():
-            rough = terrain.noisy or terrain.stepped
-            spread = (0.13 if rough or box.discrete.size else 0.07) / (1 if fresh else 10)
+        if archive and self.modelled:
             # Unlike finite differences, a model moves discrete variables, follows the edge of a
             # forbidden region, and has a use for every worker.
             suits = box.discrete.size or len(archive.barred(start.score))
-            leads = rough or suits or n <= _MODEL_FIRST or 2 < context.width < 2 * n < 32
-            model = TrustRegion.start(start, spread, rough, archive, box)
-            queue.insert(0 if fresh and leads else len(queue), model)
+            leads = terrain.rough or suits or n <= _MODEL_FIRST or 2 < context.width < 2 * n < 32
+            queue.insert(0 if fresh and leads else len(queue), self.model(start, fresh))
         if self.has("coordinate") or not queue:
             # It alone gains from its first evaluations; the others need n before they move.
             hurry = 0 < context.left < 3 * n
@@ -107,6 +112,12 @@ class Findings:
         if self.constrained:
             queue.insert(0 if self.hemmed else 1, self.sqp(start, fresh))
         return queue
+
+    def model(self, start: Solution, fresh: bool) -> TrustRegion:
+        assert self.archive is not None
+        box, rough = self.context.box, self.terrain.rough
+        spread = (0.13 if rough or box.discrete.size else 0.07) / (1 if fresh else 10)
+        return TrustRegion.start(start, spread, rough, self.archive, box)
 
     def sqp(self, start: Solution, fresh: bool, grids: bool = True) -> SQP:
         """Without `grids`, it leaves the discrete variables as they are."""

@@ -131,6 +131,29 @@ class RelinkingLane(Lane):
 
 
 @dataclass(eq=False)
+class EscortLane(Lane):
+    """A model beside SQP, for the workers that SQP has no use for."""
+
+    run: TrustRegion | None = None
+
+    @property
+    def share(self) -> float:
+        findings, run = self.findings, self.run
+        over = run and run.stalled and not gain(run.best.score, findings.best.score)
+        idle = findings.context.width > max(findings.context.n / 2, 2)
+        return 8.0 if idle and findings.hemmed and findings.modelled and not over else 0.0
+
+    def open(self) -> Search:
+        self.run = self.run or self.findings.model(self.findings.best, fresh=True)
+        self.run.resume(self.findings.best)
+        return self.run
+
+    def close(self, search: Search) -> None:
+        assert isinstance(search, TrustRegion)
+        self.charge(search.spent)
+
+
+@dataclass(eq=False)
 class ChasingLane(Lane):
     """A few fresh points, then a descent from the best of them for as long as it may catch up."""
 

@@ -134,6 +134,8 @@ def _constraints(given: Any) -> list[Function | Between]:
                 f"constraints is {check.show(given)}: give a function that is at most 0 where it "
                 "is satisfied, SciPy's LinearConstraint, NonlinearConstraint or dict, a list of "
                 "those, or True if f returns (value, constraints)."
+                + " A linear rule in words goes in require."
+                * isinstance(entry, str)
             )
     return found
 
@@ -172,5 +174,10 @@ def _outcome(value: Any, *limits: Any) -> Outcome:
 
 
 def _numbers(returned: Any) -> tuple[float, ...]:
+    if isinstance(returned, bool | np.bool_):
+        raise TypeError(
+            f"A constraint gave {returned}: give a number that is at most 0 where it is "
+            "satisfied, such as a - b for a <= b."
+        )
     # A constraint function that forgot its `return` must not pass for a satisfied one.
     return check.constraint_values("constraints", math.nan if returned is None else returned)

@@ -120,7 +120,7 @@ class Record:
         if self.best is not None:
             return " No feasible point was found." if self.best_score[0] > 0 else ""
         if self.nfail < self.nfev:
-            return " No successful evaluation lies within the space."
+            return " No successful evaluation lies within the space and its rules."
         return " Every evaluation failed." if self.nfev else " Nothing has been evaluated."
 
     def _review(self) -> None:

@@ -101,6 +101,45 @@ def test_constraints_that_do_not_bind_leave_the_valley_to_the_other_improvers():
     assert result.fun < 1e-8
 
 
+@pytest.mark.parametrize("workers", [1, 4, 16])
+def test_constraints_with_room_to_spare_cost_no_precision(workers):
+    ends = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        centre, sides = rng.uniform(-2, 2, 6), np.linalg.qr(rng.normal(size=(6, 6)))[0][:3]
+        shape = np.linalg.qr(rng.normal(size=(6, 6)))[0] * np.logspace(0, 1.5, 6)
+        opt = EvoPR([(-5, 5)] * 6, budget=200 + 12 * workers, seed=seed, workers=workers)
+        while not opt.done:
+            for c in opt.ask_many(workers):
+                opt.tell(c, np.sum(((c.x - centre) @ shape) ** 2), sides @ (c.x - centre) - 1.5)
+        ends.append(opt.result().fun)
+    assert np.median(ends) < 1e-10
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_constraint_that_is_unknown_where_another_is_broken(seed):
+    weights = np.arange(1.0, 5)
+
+    def f(x):
+        if (first := np.sum(weights[::-1] / x**2) / 10 - 1) > 0:
+            return None, [first, None]
+        second = 3 / (x[0] * x[3]) - 1
+        return weights @ x if second <= 0 else None, [first, second]
+
+    result = minimize(f, [(0.2, 5)] * 4, constraints=True, x0=[4] * 4, budget=300, seed=seed)
+    assert result.fun == pytest.approx(10.68531, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("constraints", "way_out"),
+    [("x0 + x1 >= 1", "goes in require"), (lambda x: x[0] < 1, "such as a - b for a <= b")],
+    ids=["text", "truth"],
+)
+def test_a_constraint_in_the_wrong_form(constraints, way_out):
+    with pytest.raises(TypeError, match=way_out):
+        minimize(sum, [(0, 1)] * 2, constraints=constraints, budget=5)
+
+
 @pytest.mark.parametrize(
     "band",
     [lambda gap: [gap - 1e-6, -gap - 1e-6], lambda gap: abs(gap) - 1e-6],

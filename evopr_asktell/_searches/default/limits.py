@@ -16,15 +16,21 @@ class Limits:
     """A constraint is graded once it has had two values on one side of 0.
 
     Until then it may be constant, or say only yes or no, and has no slope to follow.
+
+    The constraints `bind` while a point that breaks a graded one has a lower value than any
+    feasible point. SQP then leads, and may find that they do not:
+
+    - If its strides stay clear of them, it `slacken`s them until another such point turns up.
+    - If it stalls for a reason that they do not explain, they are `released` until it next ends.
     """
 
     graded: Mask = field(default_factory=lambda: np.empty(0, bool))
     first: Array = field(default_factory=lambda: np.empty((2, 0)))  # the first met, and broken
     varies: Mask = field(default_factory=lambda: np.empty((2, 0), bool))  # whether others followed
-    inside: float = math.inf  # the lowest value of a feasible point
-    outside: float = math.inf  # and of one that breaks a graded constraint
-    lured: bool = False  # whether that has ever been the lower
     sheer: bool = False  # whether a point that breaks one has had no value
+    inside: float = math.inf  # the lowest value of a feasible point
+    outside: float = math.inf  # and of one that breaks a graded constraint; -inf if it had none
+    released: bool = False
 
     def notice(self, score: Constrained) -> None:
         violation, value = score
@@ -42,13 +48,14 @@ class Limits:
             self.graded = self.varies[0] | self.varies[1]
         if (given[self.graded] > 0).any():
             self.sheer |= value == math.inf
-            self.outside = min(self.outside, value)
-        self.lured |= self.outside < self.inside < math.inf
+            self.outside = min(self.outside, value if value < math.inf else -math.inf)
+
+    def slacken(self) -> None:
+        self.outside = math.inf
 
     @property
     def bind(self) -> bool:
-        """Whether the objective may fall towards points that they forbid."""
-        return self.lured or self.sheer or self.outside < self.inside
+        return self.outside < self.inside
 
     @property
     def clipped(self) -> Mask:

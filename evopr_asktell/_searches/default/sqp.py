@@ -20,7 +20,7 @@ from evopr_asktell._models.tangent import Merit, Tangent, updated
 from evopr_asktell._searches.base import Batch, Context, Score, Solution
 from evopr_asktell._searches.default.gauge import FINE_STEP, Gauge
 from evopr_asktell._searches.default.improver import Improver, empty
-from evopr_asktell._searches.default.strides import Landing, Stride
+from evopr_asktell._searches.default.strides import GOOD_RATIO, Landing, Stride
 from evopr_asktell._searches.default.survey import Terrain
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array, clip
@@ -33,7 +33,8 @@ _SCATTER = 0.25  # the deviation on each axis of the points that a trend is fitt
 _FUNNEL = 0.03  # a trend has led to its bottom once the strides are this short
 _FIRST_CURVATURE = 0.03  # as a share of the slope: so low that the radius limits the first step
 _AT_THE_FENCE = 1e-5  # shorter steps beside a region that fails only feel for its edge
-_MOST_SETBACKS = 3
+_MOST_SETBACKS, _FORGIVEN = 3, 0.34  # strides that gain nothing, less this for each that gains
+_CLEAR = 2  # after this many strides clear of the constraints, other improvers will do better
 _BALANCED = 1e-3  # a tilt below this shows a minimum that the constraints make
 _HOPELESS = 0.1  # a turn that gains only this share of its lag behind a rival
 
@@ -64,7 +65,8 @@ class SQP(Improver):
     tilt: float = 1.0  # the least so far
     setbacks: float = 0.0
     iterations: int = 0  # in this turn
-    hurry: bool = False
+    clear: int = 0  # strides in a row that no constraint held back
+    hurry: bool = False  # whether the budget may end before the turn does
     levels: list[float] = field(default_factory=list)  # the Lagrangian after the last two turns
 
     @property
@@ -88,9 +90,10 @@ class SQP(Improver):
     def propose(self, context: Context) -> Batch | None:
         if walk := self.stride or self.landing:
             return [walk.point]
-        if self.stalled or self.iterations == _ITERATIONS_PER_TURN:
+        if self.stalled or self.humble or self.iterations == _ITERATIONS_PER_TURN:
             return None
-        if self.centre.score[1] == math.inf > self.best.score[1]:  # it has found where values are
+        if self.centre.score[1] == math.inf and self.best.score[1] < math.inf:
+            # So far it has followed the constraints alone, and now it has found a value.
             self.centre, self.learnt, self.tilt = self.best, False, 1.0
             self._look(Sight.FINE, 0.3)
         limits = self.gauge.limits
@@ -164,6 +167,8 @@ class SQP(Improver):
             step, self.centre = stride.leader.point - self.centre.point, stride.leader
             self.last, moved = step if plan.attainable else empty(), _norm(step)
             self.radius = min(stride.radius, max(4 * moved, stride.radius / 4))
+            if self.gauge.limits.sheer and stride.ratio > GOOD_RATIO:
+                self.radius = max(self.radius, 2 * moved)  # its last try is always too far
         if self.sight is Sight.WIDE:
             if stride.ratio < _MISLEADING or moved < _NARROW:
                 self._look(Sight.FINE, self.radius)
@@ -172,6 +177,8 @@ class SQP(Improver):
                 self._look(Sight.FINE, _FUNNEL)
         else:
             self._judge(stride)
+        self.clear = self.clear + 1 if stride.clear else 0
+        self.humble = self.clear >= _CLEAR
         turn_ends = self.stalled or self.iterations == _ITERATIONS_PER_TURN
         if plan.attainable and self.tangent and (turn_ends or self.hurry or self.best.score[0]):
             level = float(stride.merit.lagrangian(self.gauge.read(self.centre)))
@@ -184,7 +191,7 @@ class SQP(Improver):
         """Whether the descent is over, and whether that is at a minimum."""
         plan = stride.plan
         self.tilt, self.wary = min(self.tilt, plan.tilt), self.wary and self.radius > 1e-2
-        self.setbacks = max(self.setbacks - 0.34, 0) if stride.leader else self.setbacks + 1
+        self.setbacks = max(self.setbacks - _FORGIVEN, 0) if stride.leader else self.setbacks + 1
         self.learnt &= bool(stride.leader) or self.setbacks < 2
         settled = self.tilt < _BALANCED and not self.gauge.fenced
         least = _AT_THE_FENCE if self.gauge.fenced else FINE_STEP

@@ -15,7 +15,7 @@ from evopr_asktell._space.box import Array
 _MOST_TRIES, _MOST_WIDE_TRIES, _MOST_LANDING_TRIES = 6, 2, 4
 _MARGIN = 0.1  # of a violation: how far inside the next try aims
 _WORTH_A_TRY = 0.2  # of the fall that a stride already has
-_GOOD_RATIO, _GROW, _SHRINK, _LONGEST = 0.7, 2.0, 0.4, 3.0
+GOOD_RATIO, _GROW, _SHRINK, _LONGEST = 0.7, 2.0, 0.4, 3.0
 
 
 @dataclass(eq=False)
@@ -53,12 +53,18 @@ class Stride:
         worth = (1 + _WORTH_A_TRY) * self.fall + 4e-16 * abs(self.tangent.values[0])
         return bool(self.promised > worth and np.abs(self.point - self.origin).max() > 1e-14)
 
+    @property
+    def clear(self) -> bool:
+        """Whether it has led to a feasible point with no constraint in its way."""
+        steepness = np.linalg.norm(self.tangent.slopes, axis=1)
+        held = self.plan.multipliers @ steepness[1:] >= 0.01 * steepness[0]
+        return self.leader is not None and not (self.leader.score[0] or held)
+
     def take(self, trial: Solution) -> bool:
         """Says whether there is another point to try."""
         tangent, merit, self.tries = self.tangent, self.merit, self.tries + 1
         step, got = trial.point - self.origin, self.gauge.read(trial)
-        fall, length = merit(tangent.values) - merit(got), float(np.linalg.norm(step))
-        if fall > self.fall:
+        if (fall := merit(tangent.values) - merit(got)) > self.fall:
             self.leader, self.fall, self.ratio = trial, fall, fall / self.promised
         elif self.gauge.reveals(trial):
             self.leader = trial
@@ -67,27 +73,36 @@ class Stride:
             return False
         if self.tries == (_MOST_WIDE_TRIES if self.wide and not self.leader else _MOST_TRIES):
             return False
-        miss = got - tangent.values - tangent.slopes @ step
+        self._retry(step, self._learn(step, got))
+        return self.promising
+
+    def _learn(self, step: Array, got: Array) -> Array:
+        """Adapts to the row that a step led to, and gives what the slopes missed of it."""
+        miss, length = got - self.tangent.values - self.tangent.slopes @ step, np.linalg.norm(step)
         known, broken = np.isfinite(miss), np.append(False, got[1:] > 0)
         miss[~known] = 0.0
         if known.all():
             self._adapt(step, miss)
-        elif self.gauge.limits.sheer and broken.any():
+        elif self.gauge.limits.sheer and broken.any():  # aims as far inside as this was outside
             miss += np.where(broken, got, 0.0)
-            self.radius = length * 0.6 if self.tries > 1 else self.radius
+            self.radius = 0.6 * float(length) if self.tries > 1 else self.radius
         else:
             self.gauge.bumps += 1
-            self.radius = length * (0.7 if self.gauge.fenced else 0.33)
-        again = self.gauge.plan(tangent, self.origin, self.radius).step
-        miss[0], miss[1:] = 0.0, miss[1:] * max(float(again @ step / (step @ step)), 0)
+            self.radius = float(length) * (0.7 if self.gauge.fenced else 0.33)
+        return np.append(0.0, miss[1:])
+
+    def _retry(self, step: Array, miss: Array) -> None:
+        """Plans again, expecting the constraints to be missed as far as the step is the same."""
+        tangent, gauge = self.tangent, self.gauge
+        again = gauge.plan(tangent, self.origin, self.radius).step
+        miss = miss * max(float(again @ step / (step @ step)), 0)
         if miss.any():
             shifted = replace(tangent, values=tangent.values + miss)
-            again = self.gauge.plan(shifted, self.origin, self.radius).step
+            again = gauge.plan(shifted, self.origin, self.radius).step
         self._aim(again, miss)
         if not (self.promising or self.leader) and miss.any():  # too far out to learn from
-            self.radius = min(self.radius, length * _SHRINK)
-            self._aim(self.gauge.plan(tangent, self.origin, self.radius).step, 0 * miss)
-        return self.promising
+            self.radius = min(self.radius, float(np.linalg.norm(step)) * _SHRINK)
+            self._aim(gauge.plan(tangent, self.origin, self.radius).step, 0 * miss)
 
     def _adapt(self, step: Array, miss: Array) -> None:
         length = float(np.linalg.norm(step))
@@ -95,7 +110,7 @@ class Stride:
             self.tangent.bend(step, float(self.merit.lagrangian(miss)))
         if self.leader is None and self.tries > 1:
             self.radius = length * _SHRINK
-        elif self.ratio > _GOOD_RATIO and length > 0.9 * self.radius:
+        elif self.ratio > GOOD_RATIO and length > 0.9 * self.radius:
             self.radius = min(self.radius * _GROW, _LONGEST)
 
     def _aim(self, step: Array, miss: Array) -> None:

@@ -35,8 +35,11 @@ class Terrain:
     stepped: bool = False
     differentiable: bool = True  # until finite differences have been found not to work
     rippled: bool = False  # whether SQP has met ripples on the values
-    released: bool = False  # whether its last descent ended elsewhere than against constraints
     kind: Kind | None = None  # until a transect has been walked
+
+    @property
+    def rough(self) -> bool:
+        return self.noisy or self.stepped
 
 
 @dataclass(eq=False)

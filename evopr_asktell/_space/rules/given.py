@@ -78,7 +78,7 @@ def _texts(require: Any, names: list[str]) -> Iterator[str]:
         else:
             raise TypeError(
                 f"{argument} is {check.show(entry)}: give a text such as 'a + b <= 1', SciPy's "
-                "LinearConstraint, or a list of those."
+                "LinearConstraint, or a list of those. Any other limit is one of the constraints."
             )
 
 

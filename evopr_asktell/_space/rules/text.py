@@ -41,7 +41,7 @@ _NOT_LINEAR = (
     "constraints of an evaluation"
 )
 _HINTS = {
-    "=": "has '=': write == for an equality",
+    "=": "has '=': write ==, <= or >=",
     "!=": "has '!=', which no linear rule can say: use <, <=, ==, >= or >",
     "**": f"has a power, {_NOT_LINEAR}",
     "^": f"has a power, {_NOT_LINEAR}",
