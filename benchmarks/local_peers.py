@@ -1,4 +1,4 @@
-"""Local solvers that take constraints, from the centre and then from random points until done.
+"""Local solvers that can take constraints, from the centre and then from random points until done.
 
 They work in the unit box. Their steps and scaling were chosen on the tune splits, since as they
 come they would be easy to beat.
@@ -95,12 +95,13 @@ def _cobyqa(view: _View, start: Vector) -> None:
     from scipy import optimize
 
     options = {"initial_tr_radius": _COBYQA_STEP, "final_tr_radius": _LAST_STEP}
+    limits = optimize.NonlinearConstraint(lambda u: view(u)[1:], -np.inf, 0)
     optimize.minimize(
         lambda u: view(u)[0],
         start,
         method="COBYQA",
         bounds=[(0, 1)] * len(start),
-        constraints=optimize.NonlinearConstraint(lambda u: view(u)[1:], -np.inf, 0),
+        constraints=[limits] if view.f.problem.constraints else [],
         options={**options, "maxfev": view.f.budget},
     )
 
@@ -110,21 +111,23 @@ def _slsqp(view: _View, start: Vector) -> None:
     from scipy import optimize
 
     f = view.f
-    steps = np.full(f.n, _NOISY_DIFFERENCE if f.problem.noise else _DIFFERENCE)
+    step = _NOISY_DIFFERENCE if f.problem.noisy else _DIFFERENCE
+    steps = np.full(f.n, f.problem.precision**0.5 / 30 or step)
     steps[: f.problem.integers] = 1 / (f.upper - f.lower)[: f.problem.integers]
     # Its first step is the gradient itself, which should be a few times the box.
     scale = view.scales(start, steps)[0] / 3
+    limits = {
+        "type": "ineq",
+        "fun": lambda u: -view(u)[1:],
+        "jac": lambda u: -view.slopes(u, steps)[1:],
+    }
     optimize.minimize(
         lambda u: view(u)[0] / scale,
         start,
         jac=lambda u: view.slopes(u, steps)[0] / scale,
         method="SLSQP",
         bounds=[(0, 1)] * f.n,
-        constraints={
-            "type": "ineq",
-            "fun": lambda u: -view(u)[1:],
-            "jac": lambda u: -view.slopes(u, steps)[1:],
-        },
+        constraints=[limits] if f.problem.constraints else [],
         options={"ftol": 1e-13},
     )
 

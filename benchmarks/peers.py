@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.local_peers import LOCAL_PEERS
-from benchmarks.problem import Objective, Solver, Vector
+from benchmarks.problem import Finished, Objective, Solver, Vector
 
 # First steps, as shares of each range. CMA-ES's is the custom on BBOB. BOBYQA's is our choice: it
 # scores clearly higher than NLopt's default on the tune split.
@@ -56,6 +56,32 @@ def pycma(f: Objective, seed: int, *, centre: bool = False) -> None:
                 points = strategy.ask()
                 strategy.tell(points, [f(x) for x in points])
         population *= 2
+
+
+def lq_cma(f: Objective, seed: int) -> Vector:
+    """pycma's lq-CMA-ES from the centre, with IPOP restarts. It recommends its best run's mean."""
+    import cma
+
+    rng, means = np.random.default_rng(seed), {}
+    population = 4 + int(3 * math.log(f.n))
+    with warnings.catch_warnings(), suppress(Finished):
+        warnings.simplefilter("ignore")
+        while not f.done:
+            options = {"bounds": [f.lower, f.upper], "popsize": population, "verbose": -9}
+            options |= {"CMA_stds": f.upper - f.lower, "seed": int(rng.integers(1, 2**31))}
+            strategy = cma.CMAEvolutionStrategy(_start(f, rng, centre=True), _CMA_STEP, options)
+            surrogate = cma.fitness_models.SurrogatePopulation(lambda x: _finite(f(x)))
+            while not strategy.stop():
+                points = strategy.ask()
+                strategy.tell(points, values := surrogate(points))
+                strategy.inject([surrogate.model.xopt])
+                means[population] = np.median(values), strategy.result.xfavorite
+            population *= 2
+    return np.asarray(min(means.values(), key=lambda run: run[0])[1] if means else f.lower)
+
+
+def _finite(value: float) -> float:
+    return value if value < math.inf else 1e12
 
 
 def bobyqa(f: Objective, seed: int, *, centre: bool = False) -> None:
@@ -144,6 +170,7 @@ def tpe(f: Objective, seed: int) -> None:
 PEERS: dict[str, Solver] = {
     "pycma": pycma,
     "pycma-centre": partial(pycma, centre=True),
+    "lq-cma": lq_cma,
     "bobyqa": bobyqa,
     "bobyqa-centre": partial(bobyqa, centre=True),
     "dual_annealing": dual_annealing,
@@ -158,6 +185,6 @@ PEERS: dict[str, Solver] = {
 
 def runs_on(name: str, *, constrained: bool) -> bool:
     """Whether a solver is run on problems with constraints, or on those without."""
-    if name not in PEERS or name in ("tpe", "random"):
+    if name not in PEERS or name in ("tpe", "random", "slsqp", "cobyqa"):
         return True
-    return constrained == (name in LOCAL_PEERS)
+    return constrained == (name == "cobyla")

@@ -34,6 +34,9 @@ class Problem:
         integers: How many of the leading variables are integers.
         noise: The standard deviation of the factor by which each observed error is multiplied.
             With constraints the factor multiplies the value, as an error can have either sign.
+        additive: The standard deviation of noise that is added to each value.
+        shown: What a solver sees, from the point and its value, if that is not the value.
+        precision: The share of a value that is lost in showing it. Only SLSQP is told.
         constraints: Their values at a point, which is feasible if all are at most 0.
         unit: The difference from the optimum that counts as an error of 1.
     """
@@ -46,6 +49,14 @@ class Problem:
     noise: float = 0.0
     constraints: Callable[[Vector], Vector] | None = None
     unit: float = 1.0
+    additive: float = 0.0
+    shown: Callable[[Vector, float], float] | None = None
+    precision: float = 0.0
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the best point observed may be so by luck."""
+        return bool(self.noise or self.additive)
 
     def error(self, x: Vector) -> float:
         """The true error at a point: infinite if it is not feasible."""
@@ -100,11 +111,15 @@ class Objective:
         if problem.noise:
             size = value if problem.constraints else error
             value += size * problem.noise * self._rng.standard_normal()
+        if problem.additive:
+            value += problem.additive * self._rng.standard_normal()
+        if problem.shown:
+            value = problem.shown(x, value)
         self.evaluations += 1
         if value < self._best and (constraints is _NONE or constraints.max() <= TOLERANCE):
             self._best, self.error = value, error
             self.trace.append((self.evaluations, error))
-            self.done = error <= self._solved and not problem.noise
+            self.done = error <= self._solved and not problem.noisy
         if self.evaluations >= self.budget:
             self.done = True
         return value, constraints
@@ -119,7 +134,7 @@ def solve(solver: Solver, problem: Problem, budget: int, seed: int) -> Objective
     objective = Objective(problem, budget, seed)
     with suppress(Finished):
         recommended = solver(objective, seed)
-        if problem.noise and recommended is not None:
+        if problem.noisy and recommended is not None:
             objective.error = problem.error(recommended)
             objective.trace.append((objective.evaluations, objective.error))
     return objective

@@ -14,7 +14,8 @@ from benchmarks.runner import Job
 _AFFORDABLE = {
     **dict.fromkeys(("ngopt", "ngopt-centre", "tpe"), 250),
     **dict.fromkeys(("bobyqa", "bobyqa-centre", "pycma-centre"), 10_000),
-    "cobyqa": 1000,
+    **dict.fromkeys(("cobyqa", "lq-cma"), 1000),
+    "slsqp": 10_000,
 }
 # The engineering problems are few and small: they cost about what a suite at this n does.
 _OWN_COSTS_AS = 2

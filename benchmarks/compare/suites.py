@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from benchmarks.compare import constrained, engineering
+from benchmarks.compare import constrained, engineering, values
 from benchmarks.problem import Problem, Vector
 
 NOISE = 0.05
@@ -125,7 +126,9 @@ _CONSTRAINED = Suite(
     instances=3,
     label=constrained.label,
 )
-_VARIANT = replace(_CONSTRAINED, cells=((5, 50), (10, 100)), instances=2)
+_TWO = (5, 50), (10, 100)
+_VARIANT = replace(_CONSTRAINED, cells=_TWO, instances=2)
+_SHOWN = dict.fromkeys(("penalty-nan", "penalty-1e10", "penalty-1e30", "additive"), _TWO)
 
 SUITES = {
     "bbob": Suite(bbob, ((5, 20), (10, 100), (10, 1000), (40, 100), (40, 1000)), _BBOB_GROUPS),
@@ -133,7 +136,17 @@ SUITES = {
     "stepped": Suite(stepped, _SMALL, _BBOB_GROUPS),
     "mixint": Suite(mixint, _SMALL, _BBOB_GROUPS, (5, 10, 20, 40)),
     "cec2017": Suite(cec2017, ((10, 100), (10, 1000)), _CEC_GROUPS, (10, 30, 50, 100)),
+    **{
+        name: Suite(partial(variant, bbob), _SHOWN.get(name, ((10, 100), (40, 100))), _BBOB_GROUPS)
+        for name, variant in values.VARIANTS.items()
+    },
+    "blends": Suite(
+        values.blend, ((10, 100),), {"blends": tuple(range(1, values.BLENDS + 1))}, instances=3
+    ),
     "constrained": _CONSTRAINED,
+    "constrained-digits6": replace(
+        _CONSTRAINED, build=partial(values.printed_constraints, constrained.exact), cells=_TWO
+    ),
     "constrained-noisy": replace(_VARIANT, build=constrained.noisy),
     "constrained-mixint": replace(_VARIANT, build=constrained.mixint),
     "engineering": Suite(
