@@ -9,6 +9,7 @@ nav:
       - ask-tell.md
       - spaces.md
       - constraints.md
+      - noise.md
       - record.md
       - parallel.md
       - run-files.md

@@ -17,6 +17,7 @@ COMMANDS = {
     "soco": "the paper's 19 functions, with the paper's figures beside ours",
     "paper": "Tables 2 to 6 of the paper",
     "breaks": "what EvoPR keeps of its score when it starts anew, or changes processor",
+    "noise": "how good the recommended point is under noise, and how honest its error",
     "speed": "the cost of an ask and tell, in time and memory",
     "hosts": "EvoPR inside Nevergrad and Optuna",
     "expensive": "EvoPR on slow objectives",

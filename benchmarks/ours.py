@@ -26,6 +26,7 @@ class Variant:
         workers: How many evaluations are in flight.
         order: Which of them finishes next: the "oldest", a "random" one, or the whole "batch".
         budget: Whether EvoPR is told the budget.
+        answer: Under noise, whether the "recommended" point counts or the "best" one.
         scale_values: Multiplies the values that EvoPR sees.
         shift_values: Is then added to them.
         scale_bounds: Multiplies the real variables that EvoPR sees.
@@ -37,6 +38,7 @@ class Variant:
     workers: int = 1
     order: str = "oldest"
     budget: bool = True
+    answer: str = "recommended"
     scale_values: float = 1
     shift_values: float = 0
     scale_bounds: float = 1
@@ -58,6 +60,7 @@ class Variant:
 
     def __post_init__(self) -> None:
         check_known("method", [self.method], METHODS)
+        check_known("answer", [self.answer], ("recommended", "best"))
         check_known("order", [self.order], ("oldest", "random", "batch"))
         if not isinstance(self.workers, int) or self.workers < 1:
             raise UsageError(f"workers must be a whole number from 1, got {self.workers!r}")
@@ -76,7 +79,7 @@ class Variant:
             raise UsageError(str(error)) from error
         return method
 
-    def __call__(self, f: Objective, seed: int) -> Vector:
+    def __call__(self, f: Objective, seed: int) -> Vector | None:
         """Solve `f`, and return the point that EvoPR recommends."""
         from evopr_asktell import EvoPR, Integer, Real
 
@@ -117,4 +120,6 @@ class Variant:
             if free and not (flying and self.order == "batch"):
                 flying += optimizer.ask_many(free)
             finish(flying.pop(int(rng.integers(len(flying))) if self.order == "random" else 0))
-        return np.asarray((optimizer.result().x - shift) / scale)
+        result = optimizer.result()
+        advised = result.recommended if f.problem.noisy and self.answer == "recommended" else result
+        return None if advised is None or advised.x is None else (advised.x - shift) / scale

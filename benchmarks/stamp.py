@@ -73,6 +73,10 @@ PROBES = (
     Probe(replace(_problem(_coupled, 8), noise=0.05), 200),
     Probe(replace(_problem(_coupled, 36), noise=0.05), 600),
     Probe(replace(_problem(_valley, 6), integers=4), 150),
+    Probe(replace(_problem(_valley, 10), shown=lambda x, value: float(f"{value:.4g}")), 400),
+    Probe(replace(_problem(_teeth, 6), shown=lambda x, value: math.sqrt(value)), 200),
+    Probe(replace(_problem(_coupled, 5), shown=lambda x, value: 1e10 if x[0] > 1 else value), 80),
+    Probe(replace(_problem(_bowl, 4), additive=1.0), 200),
 )
 
 

@@ -41,6 +41,7 @@ class EvoPR:
         method: "auto", "paper", "static" or a `Method`.
         require: Linear rules that every point asked obeys: texts such as "a + b <= 1", or SciPy's
             `LinearConstraint`.
+        noisy: Whether a point can give another value each time. None finds out.
 
     A call that raises has changed nothing. An optimizer can be pickled between any two calls.
     It has no lock: call it from one thread at a time.
@@ -65,9 +66,10 @@ class EvoPR:
         maximize: bool = False,
         method: str | Method = "auto",
         require: RulesLike = None,
+        noisy: bool | None = None,
     ) -> None:
         space = Space(bounds, require)
-        self._run = Run(Settings.checked(space, budget, seed, workers, x0, maximize, method))
+        self._run = Run(Settings.checked(space, budget, seed, workers, x0, maximize, method, noisy))
 
     def ask(self) -> Candidate:
         """The next point to evaluate. There always is one, whatever is outstanding."""
@@ -213,7 +215,7 @@ class EvoPR:
 
     @property
     def done(self) -> bool:
-        """Whether the budget is spent, or a discrete space has no untried point left."""
+        """Whether the budget is spent, or a discrete space without noise has no untried point."""
         return self._run.done
 
     @property

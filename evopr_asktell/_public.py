@@ -4,6 +4,7 @@ from evopr_asktell._method import Method
 from evopr_asktell._minimize.api import minimize
 from evopr_asktell._optimizer import EvoPR
 from evopr_asktell._plot import plot_history, plot_params
+from evopr_asktell._run.advice import Recommendation
 from evopr_asktell._run.evaluations import Evaluation
 from evopr_asktell._run.results import Candidate, Elite, Improvement, Result
 from evopr_asktell._searches.base import Phase
@@ -21,6 +22,7 @@ __all__ = [
     "Method",
     "Phase",
     "Real",
+    "Recommendation",
     "Result",
     "RunFileError",
     "minimize",

@@ -72,13 +72,18 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
         self._report(candidate, math.nan if failed else loss, told.ravel().tolist())
 
     def recommend(self) -> p.Parameter:
-        """The best feasible candidate told. Without one, or under noise, Nevergrad's choice."""
-        # Nevergrad's archive misranks large losses, above all at a point that was told twice.
-        if self._best is not None and self.parametrization.function.deterministic:
-            _, (violation, _), candidate = self._best
-            if violation == 0:
-                return candidate
-        return super().recommend()
+        """The best feasible candidate told, or under noise the point that EvoPR recommends."""
+        if self._best is None or self._best[1][0] or self._seeking:
+            return super().recommend()
+        # A `Constraint` layer moves each point at random, so only a told one has a known value.
+        trusted = "Constraint" not in self.parametrization.name
+        advised = self._search.result().recommended if self._search and trusted else None
+        if advised is None or not advised.error:
+            # Nevergrad's archive misranks large losses, above all at a point that was told twice.
+            return self._best[2]
+        candidate = self._layout.candidate(advised.x)
+        candidate.loss = advised.fun
+        return candidate
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_layout"}
@@ -139,6 +144,7 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
                 workers=self.num_workers,
                 x0=axes.initial if holds(box, axes.initial) and not tried else None,
                 method=self._method,
+                noisy=None if self.parametrization.function.deterministic else True,
             )
         except ValueError as error:
             raise errors.NevergradValueError(

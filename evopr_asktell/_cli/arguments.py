@@ -71,6 +71,11 @@ def _init(parser: _Parser) -> None:
     add("--budget", type=_whole(1), metavar="N", help="how many evaluations are planned")
     add("--seed", type=_whole(0), metavar="N", help="the same seed gives the same points")
     add("--maximize", action="store_true", help="larger values are better")
+    add(
+        "--noisy",
+        action=argparse.BooleanOptionalAction,
+        help="whether a point can give another value each time (default: find out)",
+    )
     add("--workers", type=_count, default=1, metavar="N", help="evaluations in flight at a time")
     add("--method", choices=("auto", "paper", "static"), default="auto", help="default: auto")
     add(

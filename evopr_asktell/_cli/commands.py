@@ -17,6 +17,8 @@ from evopr_asktell._cli.sheets.output import (
     heading,
     write_table,
 )
+from evopr_asktell._run.advice import recommend
+from evopr_asktell._run.results import about
 from evopr_asktell._run.run import Run
 from evopr_asktell._run.settings import Settings
 from evopr_asktell._space.space import Space
@@ -30,7 +32,7 @@ def init(args: Namespace) -> None:
     from evopr_asktell._storage.saving import create
 
     space = read_space(args.space)
-    options = args.budget, args.seed, args.workers, None, args.maximize, args.method
+    options = args.budget, args.seed, args.workers, None, args.maximize, args.method, args.noisy
     settings = Settings.checked(Space(space, args.require), *options)
     _protect(args.file, [args.space])
     if os.path.isfile(args.file) and not args.force:
@@ -157,12 +159,15 @@ def _protect(output: str, inputs: list[str]) -> None:
 
 def _write_status(run: Run, as_json: bool) -> None:
     settings, result, pending = run.settings, run.result(), list(run.record.pending)
+    advised = recommend(settings, run.record.best, run.record.rows())
     if as_json:
         fields = ("nfev", "nfail", "fun", "params", "constraints", "success", "message")
         record: dict[str, Any] = {field: getattr(result, field) for field in fields}
         record |= {"phase": run.record.phase.value, "pending": pending, "done": run.done}
         record |= {"budget": settings.budget, "seed": settings.seed, "maximize": settings.maximize}
-        write_json(record | {"require": settings.space.require})
+        record |= {"require": settings.space.require, "noisy": settings.noisy}
+        shown = advised and {name: getattr(advised, name) for name in ("params", "fun", "error")}
+        write_json(record | {"recommended": shown})
         return
     budget = f" of {settings.budget:,}" if settings.budget else ""
     print(result.message)
@@ -177,5 +182,12 @@ def _write_status(run: Run, as_json: bool) -> None:
         print(f"best value   {result.fun}{' (infeasible)' * (not result.success)}")
         if result.constraints:
             print(f"constraints  {' '.join(map(str, result.constraints))}")
-        for name, value in result.params.items():
-            print(f"  {name} = {cells.as_text(value)}")
+        _write_params(result.params)
+    if advised and advised.error:
+        print(f"recommended  {about(advised)} (the values are noisy, so the best one was lucky)")
+        _write_params(advised.params)
+
+
+def _write_params(params: dict[str, Any]) -> None:
+    for name, value in params.items():
+        print(f"  {name} = {cells.as_text(value)}")

@@ -1,41 +1,39 @@
 """The default method: the paper's phases, on a schedule that adapts to the objective.
 
-    DESIGN ──► EXCHANGE ──► SEPARABLE ──► LANES ──► TRANSECT ──► SHARED LANES
+    DESIGN ──► EXCHANGE ──► SEPARABLE ◄─► LANES
      │  ▲          └───── not separable ────▲
      ▼  │
     RANDOM, while every point has failed
 
-The lanes are those of `lanes.py`. The one with the least debt goes next, and the transect sets
-their shares. Every turn's best solution is offered to the elite set. With several workers, the
-transect and the lanes run side by side and fill each other's waits.
+The lanes are those of `lanes.py`, `descending.py` and `rebuilding.py`. The one with the least debt
+goes next, and the `Surveyor`'s searches, which come in between, set their shares. Every turn's best
+solution is offered to the elite set. With several workers, all these fill each other's waits.
 """
 
 from __future__ import annotations
 
 import enum
 from dataclasses import dataclass, field
+from typing import Any
 
 from evopr_asktell._machine.base import Machine
+from evopr_asktell._machine.descending import DescentLane
 from evopr_asktell._machine.elite import EliteSet
 from evopr_asktell._machine.findings import LARGEST_MODEL, Findings
-from evopr_asktell._machine.lanes import (
-    CovarianceLane,
-    DescentLane,
-    EscortLane,
-    HopLane,
-    Lane,
-    RebuildLane,
-    RelinkingLane,
-)
+from evopr_asktell._machine.lanes import CovarianceLane, EscortLane, Lane, RelinkingLane
+from evopr_asktell._machine.rebuilding import HopLane, RebuildLane
+from evopr_asktell._machine.surveyor import Surveyor
 from evopr_asktell._method import Method
 from evopr_asktell._searches.base import FAILED, Batch, Context, Phase, Score, Search, Solution
 from evopr_asktell._searches.default.archive import Archive
 from evopr_asktell._searches.default.differences import stencils
+from evopr_asktell._searches.default.exchange import Exchange
 from evopr_asktell._searches.default.improver import Improver, Sampler
 from evopr_asktell._searches.default.separable import Separable
 from evopr_asktell._searches.default.spread import design_size, spread_points
 from evopr_asktell._searches.default.sqp import SQP
-from evopr_asktell._searches.default.survey import Exchange, Kind, Transect
+from evopr_asktell._searches.default.survey import Nudge, Sounding, Transect
+from evopr_asktell._searches.default.terrain import Kind
 from evopr_asktell._searches.paper.design import Design
 from evopr_asktell._searches.paper.relinking import between
 from evopr_asktell._searches.trail import Trail
@@ -50,14 +48,13 @@ class Stage(enum.IntEnum):
     EXCHANGE = enum.auto()
     SEPARABLE = enum.auto()
     LANES = enum.auto()
-    TRANSECT = enum.auto()
-    SHARED_LANES = enum.auto()
 
 
 @dataclass(eq=False)
 class Adaptive(Machine):
     findings: Findings
     stage: Stage
+    surveyor: Surveyor
     descent: DescentLane
     covariance: CovarianceLane
     relinking: RelinkingLane
@@ -66,22 +63,22 @@ class Adaptive(Machine):
     rebuild: RebuildLane
     running: dict[Search, Lane | None] = field(default_factory=dict)  # None: the stage's own
     recovered: dict[Stage, Search] = field(default_factory=dict)  # from a record, still to run
-    began: int = 0  # the evaluations that the record had
 
     @classmethod
     def start(cls, method: Method, context: Context) -> Adaptive:
         modelled = context.n <= LARGEST_MODEL and "model" not in method.without
         elite = EliteSet(_ELITE_SIZE, _ELITE_DISTANCE, context.box)
         found = Findings(method, context, elite, Archive.empty(context.n) if modelled else None)
+        found.ruler.random = found.terrain.noisy = bool(context.noisy)
         stage = Stage.DESIGN if found.has("design") else Stage.RANDOM
-        lanes = DescentLane(found), CovarianceLane(found), RelinkingLane(found), HopLane(found)
-        return cls(
-            method, context, elite, found, stage, *lanes, EscortLane(found), RebuildLane(found)
-        )
+        kinds = Surveyor, DescentLane, CovarianceLane, RelinkingLane, HopLane, EscortLane
+        parts: list[Any] = [kind(found) for kind in (*kinds, RebuildLane)]
+        return cls(method, context, elite, found, stage, *parts)
 
     def recover(self, trail: Trail) -> None:
         """Goes through the stages as far as the record has been through them."""
         context, findings = self.context, self.findings
+        trail = Trail(trail.points, findings.read(trail.scores))
         gradients = stencils(trail)
         findings.recover(trail, gradients)
         design = trail.head(design_size(context))
@@ -89,18 +86,20 @@ class Adaptive(Machine):
             return
         context.reseed(len(trail))
         early = design if len(design.ranking) > 1 else trail
-        exchange = Exchange(early[early.ranking[0]], early[early.ranking[1]], findings.terrain)
-        self.stage, self.began = Stage.EXCHANGE, context.evaluations
-        self.recovered[Stage.EXCHANGE] = exchange
-        if exchange.recover(trail, context) and self._worth_separating():
-            self.recovered[Stage.SEPARABLE] = separable = Separable(findings.best)
+        first_elite = [early[place] for place in early.ranking[:_ELITE_SIZE]]
+        self.surveyor.recover(trail, first_elite)
+        self.stage = Stage.EXCHANGE
+        self.recovered[Stage.EXCHANGE] = exchange = self._exchange(*first_elite[:2])
+        if trail.answer(exchange, context) and self._worth_separating():
+            separable = Separable(findings.best, ruler=findings.ruler)
             separable.recover(trail, context)
+            self.recovered[Stage.SEPARABLE] = separable
         self.descent.recover(trail, gradients)
 
     def open(self) -> Search | None:
-        context, findings, lane = self.context, self.findings, None
+        context, findings, surveyor, lane = self.context, self.findings, self.surveyor, None
         search: Search
-        if self.stage < Stage.LANES and self.running:
+        if self.stage < Stage.LANES and any(type(each) is not Nudge for each in self.running):
             return None
         if self.stage in self.recovered:
             search = self.recovered.pop(self.stage)
@@ -108,13 +107,14 @@ class Adaptive(Machine):
             search = Design(spread_points(context))
         elif self.stage is Stage.RANDOM:
             search = Design(context.box.spread(context.rng.random((2, context.n))))
+        elif nudge := surveyor.nudge():
+            search = nudge
         elif self.stage is Stage.EXCHANGE:
-            search = Exchange(findings.best, self.elite.members[1], findings.terrain)
+            search = self._exchange(*self.elite.members[:2])
         elif self.stage is Stage.SEPARABLE:
-            search = Separable(findings.best)
-        elif self.stage is Stage.LANES and self._time_for_transect():
-            self.stage = Stage.TRANSECT
-            search = Transect(findings.best, findings.best, findings.terrain)
+            search = Separable(findings.best, ruler=findings.ruler)
+        elif path := surveyor.sounding() or surveyor.transect(self.descent.polished < FAILED):
+            search = path
         elif lane := self._next_lane():
             search = lane.open()
         else:
@@ -139,6 +139,7 @@ class Adaptive(Machine):
                 self.running[search] = None
                 return search
             case Separable():
+                self.surveyor.sounded = True  # any ripples have been searched through
                 self.stage, findings.terrain.separable = Stage.LANES, not search.stalled
             case SQP(stalled=True) if lane is self.descent:
                 findings.limits.released = not search.conclusive
@@ -146,22 +147,20 @@ class Adaptive(Machine):
                     self.descent.give_way()
             case SQP(humble=True) if lane is self.descent:
                 findings.limits.slacken()
-                if self.stage is Stage.LANES and self._worth_separating():
+                if not self.surveyor.transected and self._worth_separating():
                     self.stage = Stage.SEPARABLE
-            case Transect():
-                self.stage = Stage.SHARED_LANES
-                if findings.terrain.kind is Kind.RUGGED and self.covariance.share:
-                    self.descent.give_way()  # among so many minima, the nearest can wait
-                    self.covariance.begin()
+            case Sounding() | Transect() if findings.kind is Kind.RUGGED and self.covariance.share:
+                self.descent.give_way()  # among so many minima, the nearest can wait
+                self.covariance.begin()
         return None
 
     def observe(self, search: Search, batch: Batch, scores: list[Score]) -> None:
-        self.findings.notice(scores)
+        given, scores = scores, self.findings.read(scores)
         archive = self.findings.archive
         # Finite differences would fill the archive with what is all but one point.
         if archive is not None and not (isinstance(search, Improver) and search.fine):
             for index, score in enumerate(scores):
-                if score < FAILED:  # real failures are offered; these may be mere stragglers
+                if given[index] < FAILED:  # real failures are offered; these may be mere stragglers
                     archive.add(self.context.box.round(batch[index]), score)
         search.observe(batch, scores)
 
@@ -176,7 +175,7 @@ class Adaptive(Machine):
         return between(start, guide, context.rng.random() / 2, context), Phase.RELINKING
 
     def offer(self, solution: Solution) -> None:
-        self.findings.notice([solution.score])
+        solution = Solution(solution.point, *self.findings.read([solution.score]))
         if self.findings.archive is not None:
             self.findings.archive.add(solution.point, solution.score)
         if solution.score < FAILED:
@@ -189,12 +188,8 @@ class Adaptive(Machine):
         suits = findings.terrain.separable and not findings.hemmed
         return suits and findings.has("separable") and not hurry
 
-    def _time_for_transect(self) -> bool:
-        """Once the first descent has found the valley, if there is budget to act on the answer."""
-        context, n = self.context, self.context.n
-        due = context.evaluations - self.began >= 8 * n + 60 and not 0 < context.left <= 20 * n + 50
-        done = self.descent.polished < FAILED and not self.began
-        return (due or done) and self.findings.has("transect") and not self.findings.hemmed
+    def _exchange(self, best: Solution, other: Solution) -> Exchange:
+        return Exchange(best, other, self.findings.terrain, self.findings.ruler)
 
     def _next_lane(self) -> Lane | None:
         descent, busy = self.descent, self.running.values()
@@ -207,7 +202,8 @@ class Adaptive(Machine):
             return None
         lanes = self.hop, descent, self.escort, self.covariance, self.relinking, self.rebuild
         idle = [lane for lane in lanes if lane not in busy and lane.share]
-        return min(idle, key=lambda lane: lane.debt, default=None)
+        turn = 5 * self.context.n  # about what one costs
+        return min(idle, key=lambda lane: lane.debt + turn / lane.share, default=None)
 
     def _sampler(self) -> Sampler | None:
         return next((search for search in self.running if isinstance(search, Sampler)), None)

@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass, field
 
 from evopr_asktell._searches.base import Context, Solution
-from evopr_asktell._searches.default.improver import Improver, gain
+from evopr_asktell._searches.default.improver import Improver
+from evopr_asktell._searches.default.ruler import gain
 
 _FIRST_PATIENCE, _LEAST_PATIENCE, _BACKOFF = 40, 10, 3
 

@@ -8,6 +8,7 @@ All of that is dealt with here and nowhere else:
 - A batch that many later answers have overtaken closes without its stragglers.
 - A point that was evaluated in place of the one asked takes its place in the batch.
 - So does the repair of a point that breaks a rule. If its search cannot go with that, it fails.
+- In a finite space with noise, some asks go to points that look good, to see if they are.
 - An answer that no batch waits for is offered to the machine, so no evaluation is lost.
 """
 
@@ -26,6 +27,7 @@ from evopr_asktell._space.box import Array
 # After this many known or forbidden points in a row, an ask stops waiting for a new one.
 # It waits less if the last ask did not get one either, as when a space is all but exhausted.
 _MOST_RECALLS, _FEWEST_RECALLS = 50, 5
+_BEFORE_REPEATS = 12  # points that are evaluated once before any is again
 
 
 @dataclass(eq=False)
@@ -53,6 +55,8 @@ class Dispatcher:
     def ask(self, id: int) -> tuple[Array, Phase]:
         """The point for a new candidate, in the user's coordinates."""
         box, memory, recalls = self.machine.context.box, self.memory, self.recalls
+        if memory is not None and self._time_to_repeat(id, memory):
+            return memory.tally.promising(self.machine.context.rng), Phase.IMPROVEMENT
         self.recalls = _MOST_RECALLS
         while True:
             if job := self._job_with_a_point():
@@ -151,6 +155,15 @@ class Dispatcher:
             if id in job.waiting:
                 self._fill(job, job.waiting.pop(id), FAILED)
 
+    def _time_to_repeat(self, id: int, memory: Memory) -> bool:
+        """Under noise every third point is a repeat, and more are towards the end."""
+        context = self.machine.context
+        if not (memory.tally.keys and repeats(context.noisy, memory)):
+            return False
+        if memory.all_asked or 0 < context.left <= (context.budget or 0) / 8:
+            return True
+        return id % 3 == 0 and memory.known >= _BEFORE_REPEATS
+
     def _job_with_a_point(self) -> Job | None:
         """The oldest job with a point to hand out. Searches move on, end and start here."""
         jobs, index = self.jobs, 0
@@ -177,6 +190,11 @@ class Dispatcher:
         job.scores[place] = score
         if not job.waiting and not job.unasked:
             self.machine.observe(job.search, job.batch, job.scores)
+
+
+def repeats(noisy: bool | None, memory: Memory) -> bool:
+    """Whether the points of a finite space are worth evaluating more than once."""
+    return bool(memory.tally.scatter) if noisy is None else noisy
 
 
 def _move(job: Job, place: int, point: Array) -> bool:

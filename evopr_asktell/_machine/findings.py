@@ -15,9 +15,11 @@ from evopr_asktell._searches.default.gauge import Gauge
 from evopr_asktell._searches.default.improver import Improver
 from evopr_asktell._searches.default.limits import Limits
 from evopr_asktell._searches.default.quasi_newton import QuasiNewton
+from evopr_asktell._searches.default.ruler import Ruler
 from evopr_asktell._searches.default.sqp import SQP, Sight
-from evopr_asktell._searches.default.survey import Kind, Terrain
+from evopr_asktell._searches.default.terrain import Kind, Terrain
 from evopr_asktell._searches.default.trust_region import TrustRegion
+from evopr_asktell._searches.default.valleys import Valleys
 from evopr_asktell._searches.trail import Trail
 
 LARGEST_MODEL = 32  # above this n, a quadratic model needs too many points and too much time
@@ -33,21 +35,34 @@ class Findings:
     elite: EliteSet
     archive: Archive | None
     terrain: Terrain = field(default_factory=Terrain)
+    ruler: Ruler = field(default_factory=Ruler)
+    valleys: Valleys = field(default_factory=Valleys)
     limits: Limits = field(default_factory=Limits)
 
     def recover(self, trail: Trail, gradients: list[Stencil]) -> None:
         self.elite.gather(trail, self.elite.threshold)
-        self.notice(trail.scores)
         if self.archive is not None:
             probes = {place for stencil in gradients for place in stencil.probes}
             self.archive.recover(trail, [p for p in range(len(trail)) if p not in probes])
 
-    def notice(self, scores: list[Score]) -> None:
+    def read(self, scores: list[Score]) -> list[Score]:
+        """Learns from some scores, and gives them as the searches should see them."""
+        ceiling = self.ruler.ceiling.value
+        scores = self.ruler.read(scores)
+        if self.archive is not None and self.ruler.ceiling.value < ceiling:
+            self.archive.censor(self.ruler.ceiling.value)
         for score in scores:
             if isinstance(score, Constrained):
                 self.limits.notice(score)
                 if self.archive is None and self.context.n <= _LARGEST_TREND:
                     self.archive = Archive.empty(self.context.n)
+        return scores
+
+    def report(self, improver: Improver) -> None:
+        """Takes an improver whose turn has ended."""
+        # Later a failed check says less: descents then start in the creases where others ended.
+        if isinstance(improver, QuasiNewton) and improver.inapplicable and not self.terrain.kind:
+            self.terrain.differentiable = False
 
     @property
     def best(self) -> Solution:
@@ -80,7 +95,10 @@ class Findings:
 
     @property
     def kind(self) -> Kind:
-        return Kind.HEMMED if self.hemmed else self.terrain.kind or Kind.SMOOTH
+        kind = self.terrain.kind or Kind.SMOOTH
+        if self.hemmed:
+            return Kind.HEMMED
+        return Kind.VALLEYS if kind is Kind.SMOOTH and self.valleys.minima else kind
 
     @property
     def endgame(self) -> bool:
@@ -96,18 +114,24 @@ class Findings:
         context, terrain, archive = self.context, self.terrain, self.archive
         box, n, queue = context.box, context.n, list[Improver]()
         if terrain.differentiable and not terrain.noisy and self.has("quasi-newton"):
-            queue.append(QuasiNewton(start))
+            rises = (abs(self.ruler.height(each.score, start.score)) for each in self.elite.members)
+            relief = max((rise for rise in rises if rise < math.inf), default=0.0)
+            queue.append(QuasiNewton.start(start, relief, self.ruler, box))
         if archive and self.modelled:
             # Unlike finite differences, a model moves discrete variables, follows the edge of a
             # forbidden region, and has a use for every worker.
             suits = box.discrete.size or len(archive.barred(start.score))
-            leads = terrain.rough or suits or n <= _MODEL_FIRST or 2 < context.width < 2 * n < 32
+            small = context.short or n <= _MODEL_FIRST or 2 < context.width < 2 * n < 32
+            leads = terrain.rough or suits or small
             queue.insert(0 if fresh and leads else len(queue), self.model(start, fresh))
-        if self.has("coordinate") or not queue:
+        # Under noise its steps shrink until they show nothing, which the model's do not.
+        outdone = self.ruler.random and self.modelled and not box.discrete.size
+        if (self.has("coordinate") and not outdone) or not queue:
             # It alone gains from its first evaluations; the others need n before they move.
             hurry = 0 < context.left < 3 * n
             queue.insert(
-                0 if hurry else len(queue), Coordinate.start(start, 0.1 if fresh else 0.02)
+                0 if hurry else len(queue),
+                Coordinate.start(start, 0.1 if fresh else 0.02, self.ruler),
             )
         if self.constrained:
             queue.insert(0 if self.hemmed else 1, self.sqp(start, fresh))
@@ -117,7 +141,9 @@ class Findings:
         assert self.archive is not None
         box, rough = self.context.box, self.terrain.rough
         spread = (0.13 if rough or box.discrete.size else 0.07) / (1 if fresh else 10)
-        return TrustRegion.start(start, spread, rough, self.archive, box)
+        return TrustRegion.start(
+            start, spread, rough or self.ruler.random, self.archive, box, self.ruler
+        )
 
     def sqp(self, start: Solution, fresh: bool, grids: bool = True) -> SQP:
         """Without `grids`, it leaves the discrete variables as they are."""
@@ -128,4 +154,6 @@ class Findings:
         else:
             sight = Sight.WIDE if fresh else Sight.FINE
         radius = (0.3 if fresh else 0.05) * math.sqrt(self.context.n)
-        return SQP(start, gauge, terrain, start, radius, sight, wary=sight is Sight.WIDE)
+        return SQP(
+            start, gauge, terrain, start, radius, sight, wary=sight is Sight.WIDE, ruler=self.ruler
+        )

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from evopr_asktell._machine.tally import Tally
 from evopr_asktell._searches.base import FAILED, Constrained, Score
 from evopr_asktell._space.box import Array, Box
 
@@ -25,6 +26,7 @@ class Memory:
     learns: bool  # if not, it knows only the record that it began with
     scores: dict[int, Score] = field(default_factory=dict)
     in_flight: set[int] = field(default_factory=set)
+    tally: Tally = field(default_factory=Tally)  # of a finite space
     cursor: int = 0  # how far `untried` has counted through the space
     latest: tuple[Array | None, int] = None, 0  # a point and its key
     # The scores that it began with, or that a finite space was loaded with, stay arrays in the
@@ -39,6 +41,7 @@ class Memory:
             if self.covers(x):
                 key = self._key(x)
                 best[key] = min(score, best.get(key, FAILED))
+                self._count(key, x, score)
         self.loaded_keys = np.array(sorted(best), dtype=np.uint64)
         self.loaded_scores = _packed([best[key] for key in sorted(best)])
         return self
@@ -50,6 +53,13 @@ class Memory:
     def recall(self, x: Array) -> Score | None:
         """The score of a point that was asked before. One still in flight has none to give."""
         key = self._key(x)
+        if self.tally.scatter and (mean := self.tally.mean(key)) is not None:
+            known = self._score(key)
+            return (
+                Constrained.of(mean, known.constraints)
+                if isinstance(known, Constrained)
+                else (0.0, mean)
+            )
         return self._score(key) or (FAILED if key in self.in_flight else None)
 
     def expect(self, x: Array) -> None:
@@ -62,6 +72,8 @@ class Memory:
             return
         key = self._key(x)
         self.in_flight.discard(key)
+        if score is not None:
+            self._count(key, x, score)
         if score is not None and ((known := self._score(key)) is None or score < known):
             if (place := self._place(key)) is not None:
                 self.loaded_keys = np.delete(self.loaded_keys, place)
@@ -98,6 +110,10 @@ class Memory:
             fresh = map(box.decode, box.spread(rng.random((_WALK, len(point)))))
             x = next((each for each in fresh if self.recall(each) is None), x)
         return x
+
+    def _count(self, key: int, x: Array, score: Score) -> None:
+        if math.isfinite(self.box.size) and not score[0] and abs(score[1]) < 1e150:
+            self.tally.add(key, x, score[1])
 
     def _key(self, x: Array) -> int:
         if x is not self.latest[0]:  # one point is recalled, expected and settled in a row

@@ -35,6 +35,7 @@ def minimize(
     maximize: bool = False,
     method: str | Method = "auto",
     require: RulesLike = None,
+    noisy: bool | None = None,
     constraints: Constraint | Sequence[Constraint] | bool | None = None,
     target: float | None = None,
     timeout: float | None = None,
@@ -50,7 +51,8 @@ def minimize(
     Args:
         f: Takes an array of shape (n,), or a dict if `bounds` is one, and returns a number. NaN
             or None is a failed evaluation.
-        bounds: As for `EvoPR`, and so are `seed`, `x0`, `maximize`, `method` and `require`.
+        bounds: As for `EvoPR`, and so are `seed`, `x0`, `maximize`, `method`, `require`
+            and `noisy`.
         budget: The most evaluations. With no `target`, `timeout` or `callback` either, it is
             1,000 for each variable.
         workers: How many evaluations run at a time, in processes of their own if more than one.
@@ -86,7 +88,7 @@ def minimize(
         raise TypeError(f"callback is {check.show(callback)}: give a function of the Result.")
     workers = _workers(workers, executor)
     space = Space(bounds, require)
-    settings = Settings.checked(space, budget, seed, workers, x0, maximize, method)
+    settings = Settings.checked(space, budget, seed, workers, x0, maximize, method, noisy)
     objective.check_variables(len(space.names))
     endless = all(end is None for end in (budget, target, timeout, callback))
     if endless:

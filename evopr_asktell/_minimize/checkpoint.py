@@ -118,7 +118,7 @@ class Checkpoint(Book):
 
 def _check_same_run(path: Path, theirs: Settings, ours: Settings, any_seed: bool) -> None:
     fault = saving.other_problem(theirs, ours)
-    for name in ("method",) if any_seed else ("method", "seed"):
+    for name in ["method"] + ["seed"] * (not any_seed) + ["noisy"] * (ours.noisy is not None):
         if fault is None and getattr(theirs, name) != getattr(ours, name):
             fault = f"it has {name}={getattr(theirs, name)}, not {getattr(ours, name)}"
     if fault is not None:

@@ -69,6 +69,14 @@ class Gaussian:
         points += self.mean
         return points
 
+    def whitened(self, points: Array) -> Array:
+        """Points in the coordinates where the distribution is a unit Gaussian."""
+        return _apply(self.whitener, points - self.mean) / self.sigma
+
+    def at(self, z: Array) -> Array:
+        """The inverse of that."""
+        return self.mean + self.sigma * _apply(self.root, z)
+
     def adapt(self, ranked: Array, least_spread: Array) -> None:
         """Takes a generation's points, best first."""
         size, n = ranked.shape

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from evopr_asktell._models.warp import Misfit
 from evopr_asktell._space.box import Array
 
 # The prior: variances of the gradient and of the Hessian's diagonal, where any other entry has 1.
@@ -101,20 +102,11 @@ class Quadratic:
         """
         curvatures, V = np.linalg.eigh(self.H)
         g, largest = self.g @ V, max(-curvatures[0], curvatures[-1]) + 1e-300
-        # Newton's method on the multiplier, from below (Moré and Sorensen).
-        shift = max(
-            max(0, -curvatures[0]) + 1e-9 * largest, (np.abs(g) / radius - curvatures).max()
-        )
-        for _ in range(8):
-            p = g / (curvatures + shift)
-            length = math.sqrt(p @ p)
-            if not length > 1.05 * radius:
-                break
-            shift += (length / radius - 1) * length * length / (p @ (p / (curvatures + shift)))
+        p, shift = within(g, curvatures, radius)
         step, W = -self.A @ (V @ p), self.B @ V
         floor = max(0.01 * math.sqrt(g @ g) / radius, 1e-6 * largest)
         self._reshape(np.log(np.maximum(np.abs(curvatures), floor)), V, learning)
-        return step, length, (W * (curvatures + shift)) @ W.T
+        return step, math.sqrt(p @ p), (W * (curvatures + shift)) @ W.T
 
     def _reshape(self, log_curvatures: Array, V: Array, learning: float) -> None:
         if not (np.isfinite(log_curvatures).all() and np.abs(self.A).max() < 1e4):
@@ -127,6 +119,34 @@ class Quadratic:
         S = (V * scales) @ V.T
         self.A, self.B = self.A @ S, self.B @ (V / scales) @ V.T
         self.g, self.H = S @ self.g, S @ self.H @ S
+
+
+def within(g: Array, curvatures: Array, radius: float) -> tuple[Array, float]:
+    """Minus the best step within about `radius`, along principal axes, and its multiplier."""
+    largest = max(-curvatures[0], curvatures[-1]) + 1e-300
+    # Newton's method on the multiplier, from below (Moré and Sorensen).
+    shift = max(max(0, -curvatures[0]) + 1e-9 * largest, (np.abs(g) / radius - curvatures).max())
+    for _ in range(8):
+        p = g / (curvatures + shift)
+        length = math.sqrt(p @ p)
+        if not length > 1.05 * radius:
+            break
+        shift += (length / radius - 1) * length * length / (p @ (p / (curvatures + shift)))
+    return p, shift
+
+
+def unexplained(Z: Array) -> Misfit:
+    """How badly a quadratic fits values at these points, for each of several warps."""
+    Z = np.column_stack([np.ones(len(Z)), Z / np.abs(Z).max()])
+    i, j = np.triu_indices(Z.shape[1])
+    basis = np.linalg.qr(Z[:, i] * Z[:, j])[0]
+
+    def misfit(warped: Array, slopes: Array) -> Array:
+        residuals = np.linalg.norm(warped - warped @ basis @ basis.T, axis=1)
+        logs: Array = np.log(residuals + 1e-300) - np.log(slopes).mean(axis=1)
+        return 2 * logs  # far less than their number, as the points are no random sample
+
+    return misfit
 
 
 def _with_noise(kernel: Array, y: Array, noise: float) -> Array:

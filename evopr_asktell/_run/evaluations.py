@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any, overload
 
-from evopr_asktell._searches.base import FAILED, Constrained, Phase, Score
+from evopr_asktell._searches.base import Constrained, Phase, Score, failure
 from evopr_asktell._space.box import Array
 from evopr_asktell._space.space import Space
 
@@ -32,9 +32,7 @@ class Row:
     def score(self, maximize: bool) -> Score:
         loss = -self.value if maximize else self.value
         if not loss < math.inf:
-            # A broken constraint may be why it failed, and then says which way to go.
-            broken = any(each > 0 for each in self.constraints)
-            return Constrained.of(math.inf, self.constraints) if broken else FAILED
+            return failure(self.constraints)
         return Constrained.of(loss, self.constraints) if self.constraints else (0.0, loss)
 
     def failed(self, maximize: bool) -> bool:
@@ -115,8 +113,10 @@ class Evaluations(Sequence[Evaluation]):
         return row.shown(self._space)
 
     def __iter__(self) -> Iterator[Evaluation]:
-        rows = chain(islice(self._rows, self._count), self._last)
-        return (row.shown(self._space) for row in rows)
+        return (row.shown(self._space) for row in self.rows())
+
+    def rows(self) -> Iterator[Row]:
+        return chain(islice(self._rows, self._count), self._last)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from array import array
 from bisect import bisect_left
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
+from evopr_asktell._run.advice import Advice, Recommendation
 from evopr_asktell._run.evaluations import Evaluation, Row
 from evopr_asktell._run.frame import data_frame
 from evopr_asktell._searches.base import Phase
@@ -181,6 +183,14 @@ class Result:
     history: Sequence[Improvement]
     _evaluations: Sequence[Evaluation] = ()
     _names: Sequence[str] = ()
+    _advice: Advice | None = None
+
+    @property
+    def recommended(self) -> Recommendation | None:
+        """The point to use: the best one, or under noise a safer one with an honest value."""
+        if self._advice is None and self.x is not None and self.params is not None:
+            return Recommendation(self.x, self.params, self.fun, 0.0)
+        return self._advice.given if self._advice else None
 
     @property
     def evaluations(self) -> Sequence[Evaluation]:
@@ -197,7 +207,18 @@ class Result:
         if self.params is not None:
             lines.append(f"  fun:    {self.fun:.8g}{'' if self.success else ' (infeasible)'}")
             lines.append(f"  params: {_brief(self.params)}")
+        if (advised := self.recommended) and advised.error:
+            lines.append(f"The values are noisy. Recommended, with fun about {about(advised)}:")
+            lines.append(f"  params: {_brief(advised.params)}")
         return "\n".join(lines)
+
+
+def about(advised: Recommendation) -> str:
+    """An estimate with its error, to the digits that mean something."""
+    if not 0 < advised.error < math.inf:
+        return f"{advised.fun:.6g}, by too few values to say how surely"
+    digits = 2 + math.floor(math.log10(max(abs(advised.fun) / advised.error, 1)))
+    return f"{float(f'{advised.fun:.{digits}g}'):.15g} +/- {float(f'{advised.error:.2g}'):g}"
 
 
 def held_evaluations(result: Result) -> Sequence[Evaluation]:

@@ -6,9 +6,10 @@ import math
 import warnings
 from dataclasses import replace
 
-from evopr_asktell._machine.dispatcher import Dispatcher
+from evopr_asktell._machine.dispatcher import Dispatcher, repeats
 from evopr_asktell._machine.memory import Memory
 from evopr_asktell._machine.start import start
+from evopr_asktell._run.advice import Advice
 from evopr_asktell._run.evaluations import Evaluations, Row
 from evopr_asktell._run.record import Amendment, Record
 from evopr_asktell._run.results import Candidate, History, Result
@@ -117,12 +118,19 @@ class Run:
         taken, settings = self.record.nfev + len(self.record.pending), self.settings
         if settings.budget is not None and taken >= settings.budget:
             return False
-        return taken < settings.space.box.size or not self._memory().all_asked
+        return taken < settings.space.box.size or not self._memory().all_asked or self._repeats
 
     @property
     def exhausted(self) -> bool:
-        """Whether every point of a finite space has been evaluated."""
-        return self.record.nfev >= self.settings.space.box.size and self._memory().exhausted
+        """Whether every point of a finite space has been evaluated, and once is enough."""
+        full = self.record.nfev >= self.settings.space.box.size and self._memory().exhausted
+        return full and not self._repeats
+
+    @property
+    def _repeats(self) -> bool:
+        """Noise that was only found does not take the end from a run that has no other."""
+        settings = self.settings
+        return repeats(settings.noisy, self._memory()) and bool(settings.noisy or settings.budget)
 
     @property
     def done(self) -> bool:
@@ -143,6 +151,7 @@ class Run:
 
     def result(self) -> Result:
         record, space, best = self.record, self.settings.space, self.record.best
+        evaluations = Evaluations(record.log, record.unlogged, space)
         if self.exhausted:
             message = "Every point of the space has been evaluated."
         else:
@@ -157,8 +166,9 @@ class Run:
             success=record.best_score[0] == 0,
             message=message + record.caveat,
             history=History(record.history, record.forgotten),
-            _evaluations=Evaluations(record.log, record.unlogged, space),
+            _evaluations=evaluations,
             _names=space.names,
+            _advice=Advice(self.settings, best, evaluations.rows),
         )
 
     def _memory(self) -> Memory:

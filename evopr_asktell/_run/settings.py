@@ -26,10 +26,19 @@ class Settings:
     x0: Array | None
     maximize: bool
     method: Method
+    noisy: bool | None
 
     @classmethod
     def checked(
-        cls, space: Space, budget: Any, seed: Any, workers: Any, x0: Any, maximize: Any, method: Any
+        cls,
+        space: Space,
+        budget: Any,
+        seed: Any,
+        workers: Any,
+        x0: Any,
+        maximize: Any,
+        method: Any,
+        noisy: Any,
     ) -> Settings:
         if seed is None or isinstance(seed, np.random.Generator):
             seed = np.random.default_rng(seed).integers(2**63)
@@ -41,6 +50,7 @@ class Settings:
             None if x0 is None else space.start("x0", x0),
             check.flag("maximize", maximize),
             method if isinstance(method, Method) else Method(method),
+            None if noisy is None else check.flag("noisy", noisy),
         )
 
     def moved_to(self, bounds: SpaceLike) -> Settings:
@@ -54,7 +64,7 @@ class Settings:
     def context(self, asked: int) -> Context:
         """For new searches. Those that take over after `asked` points draw other numbers."""
         rng = np.random.default_rng([self.seed, asked] if asked else self.seed)
-        return Context(self.space.box, rng, self.budget, self.workers)
+        return Context(self.space.box, rng, self.budget, self.workers, self.noisy)
 
 
 def checked_budget(budget: object) -> int | None:

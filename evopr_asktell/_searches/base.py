@@ -30,6 +30,11 @@ class Constrained(tuple[float, float]):
         return score
 
 
+def failure(constraints: tuple[float, ...]) -> Score:
+    """The score of a point with no value. A broken constraint may be why, and shows the way."""
+    return Constrained.of(math.inf, constraints) if any(c > 0 for c in constraints) else FAILED
+
+
 class Phase(enum.Enum):
     """The part of the method that a point comes from."""
 
@@ -63,6 +68,7 @@ class Context:
     rng: np.random.Generator
     budget: int | None
     width: int  # how many points are in flight at a time
+    noisy: bool | None = None  # as the user said
     evaluations: int = 0
 
     def reseed(self, count: int) -> None:
@@ -72,6 +78,11 @@ class Context:
     @property
     def n(self) -> int:
         return len(self.box.free)
+
+    @property
+    def short(self) -> bool:
+        """Whether the run may be one of experiments by hand, where a tiny step is no step."""
+        return (self.budget or self.evaluations) < 100
 
     @property
     def left(self) -> float:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from evopr_asktell._searches.base import FAILED, Score, Solution
+from evopr_asktell._searches.base import FAILED, Context, Score, Search, Solution
 from evopr_asktell._space.box import Array
 
 _ROUNDING = 1e-13
@@ -31,6 +31,15 @@ class Trail:
         near = np.flatnonzero(np.abs(self.points[:, 0] - point[0]) < _ROUNDING)
         same = near[np.abs(self.points[near] - point).max(axis=1) < _ROUNDING]
         return self.scores[same[0]] if len(same) else None
+
+    def answer(self, search: Search, context: Context) -> bool:
+        """Runs a search on the trail's points, as far as it has them. Says if that was all."""
+        while (batch := search.propose(context)) is not None:
+            found = [self.find(context.box.round(batch[place])) for place in range(len(batch))]
+            if None in found:
+                return False
+            search.observe(batch, [score for score in found if score])
+        return True
 
     def head(self, count: int) -> Trail:
         return Trail(self.points[:count], self.scores[:count])

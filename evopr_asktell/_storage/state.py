@@ -27,7 +27,7 @@ from evopr_asktell._storage import codec
 
 FORMAT = 2
 # Raise this with any change to the fields of a search or the machine, or to the points they ask.
-REVISION = 6
+REVISION = 7
 
 _COLUMNS = [field.name for field in fields(Row)]
 _COUNTS = "asked", "numbered", "nfev", "nfail", "room"
@@ -110,6 +110,7 @@ def dump_settings(settings: Settings) -> dict[str, Any]:
         "workers": settings.workers,
         "x0": None if settings.x0 is None else settings.x0.tolist(),
         "maximize": settings.maximize,
+        "noisy": settings.noisy,
         "method": {"name": settings.method.name, **settings.method.options},
     }
 
@@ -119,7 +120,9 @@ def restore_settings(stored: dict[str, Any]) -> Settings:
     bounds = variables if stored["named"] else list(variables.values())
     space = Space(bounds, stored.get("require") or None)
     plain = {key: stored[key] for key in ("budget", "seed", "workers", "x0", "maximize")}
-    return Settings.checked(space, method=Method(**stored["method"]), **plain)
+    return Settings.checked(
+        space, method=Method(**stored["method"]), noisy=stored.get("noisy"), **plain
+    )
 
 
 def _dump_row(row: Row) -> list[Any]:

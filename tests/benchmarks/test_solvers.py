@@ -8,6 +8,9 @@ from benchmarks.problem import Problem, solve
 from evopr_asktell import EvoPR, Method
 
 PACKAGES = {
+    "lq-cma": "cma",
+    "slsqp": "scipy",
+    "cobyqa": "scipy",
     "pycma": "cma",
     "bobyqa": "nlopt",
     "dual_annealing": "scipy",

@@ -91,7 +91,17 @@ def test_under_declared_noise_one_lucky_loss_is_not_recommended():
     lucky, steady = opt.ask(), opt.ask()
     for candidate, loss in [(lucky, 0.0), (lucky, 9.0)] + [(steady, 1.0)] * 5:
         opt.tell(candidate, loss)
-    assert opt.recommend() is steady
+    assert opt.recommend().value.tolist() == steady.value.tolist()
+
+
+def test_under_noise_that_was_not_declared_the_recommendation_is_an_estimate():
+    opt, rng = (
+        seeded(EvoPR, p.Array(shape=(3,), lower=-5, upper=5), budget=200),
+        np.random.default_rng(0),
+    )
+    best = opt.minimize(lambda x: sphere(x) + rng.normal())
+    assert sphere(best.value) < 0.2
+    assert abs(best.loss) < 0.6
 
 
 @both_methods

@@ -8,11 +8,12 @@ import numpy as np
 
 from evopr_asktell._models.trend import Trend
 from evopr_asktell._searches.base import Constrained, Score
-from evopr_asktell._searches.default.improver import LARGEST_HEIGHT
+from evopr_asktell._searches.default.ruler import LARGEST_HEIGHT
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array, Mask
 
 _CAPACITY = 320
+_AGES = np.arange(1, _CAPACITY + 1)
 
 
 @dataclass(eq=False)
@@ -38,6 +39,10 @@ class Archive:
         if self.constraints.size:
             self.constraints[row] = given + (np.nan,) * -more
 
+    def censor(self, ceiling: float) -> None:
+        """Makes failures of the values that have turned out to be penalties."""
+        self.scores[self.scores[:, 1] > ceiling] = np.inf
+
     def recover(self, trail: Trail, places: list[int]) -> None:
         """Takes the newest of these places in a trail, but the best ones first."""
         best = set(sorted(places, key=trail.scores.__getitem__)[: _CAPACITY // 3])
@@ -46,11 +51,15 @@ class Archive:
             self.add(trail.points[place], trail.scores[place])
 
     def around(self, reference: Score) -> tuple[Array, Array]:
-        """The points that have a finite `height` above `reference`, and those heights."""
-        violations, values = self.scores.T
-        heights = violations - reference[0] if reference[0] else values - reference[1]
-        usable = (np.abs(heights) < LARGEST_HEIGHT) & ((violations > 0) == (reference[0] > 0))
-        return self.points[usable], heights[usable]
+        """The points that have a finite `gap` above `reference`, and those gaps."""
+        gaps, usable = self._gaps(reference)
+        return self.points[usable], gaps[usable]
+
+    def newest(self, reference: Score, count: int) -> tuple[Array, Array]:
+        """The same for the last `count` of them, the newest first."""
+        (gaps, usable), rows = self._gaps(reference), (self.count - _AGES) % _CAPACITY
+        rows = rows[usable[rows]][:count]
+        return self.points[rows], gaps[rows]
 
     def trend(self) -> Trend | None:
         """Of the values, feasible or not."""
@@ -72,3 +81,9 @@ class Archive:
         barred = violations == np.inf if reference[0] else violations > 0
         points: Array = self.points[: self.count][barred]
         return points
+
+    def _gaps(self, reference: Score) -> tuple[Array, Mask]:
+        violations, values = self.scores.T
+        with np.errstate(all="ignore"):
+            gaps = violations - reference[0] if reference[0] else values - reference[1]
+        return gaps, (np.abs(gaps) < LARGEST_HEIGHT) & ((violations > 0) == (reference[0] > 0))

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evopr_asktell._searches.base import FAILED, Batch, Context, Phase, Score, Solution
-from evopr_asktell._searches.default.improver import Improver, gain
+from evopr_asktell._searches.default.improver import Improver
+from evopr_asktell._searches.default.ruler import Ruler, gain
 from evopr_asktell._space.box import Array, clip
 
 _MEMBERS = 20
@@ -32,9 +33,9 @@ class BlockRelinking(Improver):
     idle: int = 0  # evaluations since any member gained
 
     @classmethod
-    def start(cls, context: Context) -> BlockRelinking:
+    def start(cls, context: Context, ruler: Ruler) -> BlockRelinking:
         members = context.box.spread(context.rng.random((_MEMBERS, context.n)))
-        return cls(Solution(members[0].copy(), FAILED), members)
+        return cls(Solution(members[0].copy(), FAILED), members, ruler=ruler)
 
     def resume(self, start: Solution) -> None:
         self.spent = 0

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from evopr_asktell._searches.base import Batch, Context, Probes, Score, Solution, categories
-from evopr_asktell._searches.default.improver import Improver, gain, height, vertex
+from evopr_asktell._searches.default.improver import Improver, vertex
+from evopr_asktell._searches.default.ruler import Ruler, gain
 
 _FINEST_STEP = 1e-15
 _SHORTEST_JUMP = 0.003
@@ -31,9 +32,9 @@ class Coordinate(Improver):
     fruitless: int = 0  # sweeps in a row
 
     @classmethod
-    def start(cls, best: Solution, step: float) -> Coordinate:
+    def start(cls, best: Solution, step: float, ruler: Ruler) -> Coordinate:
         n = len(best.point)
-        return cls(best, [step] * n, [0] * n, best, best)
+        return cls(best, [step] * n, [0] * n, best, best, ruler=ruler)
 
     def recover(self, step: float) -> None:
         self.steps = [min(max(step, _FINEST_STEP), own) for own in self.steps]
@@ -91,8 +92,8 @@ class Coordinate(Improver):
         """Adapts the axis's step to what its pair showed, and plans the move that this promises."""
         here, step, score = float(self.best.point[axis]), self._step(axis), self.best.score
         lower = scores[1] < scores[0]
-        a, fa = places[lower] - here, height(scores[lower], score)
-        b, fb = places[not lower] - here, height(scores[not lower], score)
+        a, fa = places[lower] - here, self.ruler.height(scores[lower], score)
+        b, fb = places[not lower] - here, self.ruler.height(scores[not lower], score)
         better, promise, move = scores[lower] < score, fa, 0.0
         if fa == 0:  # a plateau: look for its edges
             move, step = (a / 2, step * 1.3) if fb else (0.0, step * 2.5)

@@ -9,7 +9,10 @@ import numpy as np
 
 from evopr_asktell._models.gaussian import Gaussian
 from evopr_asktell._searches.base import FAILED, Batch, Context, Score, Solution
-from evopr_asktell._searches.default.improver import Sampler, empty, height, rounding
+from evopr_asktell._searches.default.archive import Archive
+from evopr_asktell._searches.default.brood import Brood
+from evopr_asktell._searches.default.improver import Sampler, empty
+from evopr_asktell._searches.default.ruler import Ruler
 from evopr_asktell._space.box import Array, clip
 
 _GENERATIONS = 80  # times the root of n: about how many a run needs
@@ -23,6 +26,10 @@ class Covariance(Sampler):
 
     gaussian: Gaussian
     population: int
+    archive: Archive | None = None  # for a model, if one can be had
+    brood: Brood | None = None
+    lowest: Array | None = None  # of the last generation's model
+    useless: int = 0  # generations in a row in which the model was never trusted
     rival: Score = FAILED  # the best that any search has found
     least_spread: Array = field(default_factory=empty)
     extras_asked: int = 0
@@ -30,12 +37,12 @@ class Covariance(Sampler):
     leaders: list[Score] = field(default_factory=list)  # the best of each recent generation
 
     @classmethod
-    def near(cls, mean: Array, context: Context) -> Covariance:
+    def near(cls, mean: Array, context: Context, ruler: Ruler) -> Covariance:
         """A small, quick run, to get further where a descent has stalled."""
-        return cls._start(mean, 0.07, 0, context)
+        return cls._start(mean, 0.07, 0, context, ruler)
 
     @classmethod
-    def wide(cls, mean: Array, previous: int, context: Context) -> Covariance:
+    def wide(cls, mean: Array, previous: int, context: Context, ruler: Ruler) -> Covariance:
         """A run with as large a population as can still converge: the larger, the more global.
 
         Without a budget to go by, it reckons on the run lasting four times as long as so far.
@@ -43,24 +50,24 @@ class Covariance(Sampler):
         left = context.left if 0 < context.left < math.inf else 3 * context.evaluations
         affordable = int(left / (_GENERATIONS * math.sqrt(context.n)))
         most = 4 * previous if previous else 8 * _least_population(context.n)
-        return cls._start(mean, 0.2 if previous else 0.15, min(affordable, most), context)
+        return cls._start(mean, 0.2 if previous else 0.15, min(affordable, most), context, ruler)
 
     @classmethod
-    def _start(cls, mean: Array, sigma: float, population: int, context: Context) -> Covariance:
+    def _start(
+        cls, mean: Array, sigma: float, population: int, context: Context, ruler: Ruler
+    ) -> Covariance:
         population = min(max(population, _least_population(context.n), context.width), 1000)
-        return cls(Solution(mean, FAILED), Gaussian.round(mean, sigma), population)
+        return cls(Solution(mean, FAILED), Gaussian.round(mean, sigma), population, ruler=ruler)
 
     def resume(self, start: Solution) -> None:
         self.rival, self.spent = start.score, 0
 
     def propose(self, context: Context) -> Batch | None:
-        if self.stalled or self.spent >= 5 * context.n:
-            return None
-        if context.box.discrete.size:
-            self.least_spread = _LEAST_SPREAD * context.box.grain(self.best.point)
-        count = max(self.population - min(self.extras_asked, context.width), 4)
-        self.extras_asked = 0
-        return self._sample(context, count)
+        if self.brood is None:
+            if self.stalled or self.spent >= 5 * context.n:
+                return None
+            self.brood = self._breed(context)
+        return self.brood.next(context.width)
 
     def extra(self, context: Context) -> Array:
         self.extras_asked += 1
@@ -72,18 +79,35 @@ class Covariance(Sampler):
 
     def observe(self, batch: Batch, scores: list[Score]) -> None:
         self.keep_best(batch, scores)
-        points = np.asarray(batch)
-        if self.extras:
-            points = np.vstack([points, *(extra.point for extra in self.extras)])
-            scores = scores + [extra.score for extra in self.extras]
-            self.extras = []
-        self.spent += len(scores)
-        order = sorted(range(len(scores)), key=scores.__getitem__)
-        self.gaussian.adapt(points[order], self.least_spread)
-        self.leaders.append(scores[order[0]])
-        self.stalled = self.gaussian.sigma < 1e-15 or self._spent_out(
-            scores[order[len(order) // 2]]
+        brood, self.spent = self.brood, self.spent + len(scores)
+        assert brood is not None
+        brood.told += [Solution(batch[place], score) for place, score in enumerate(scores)]
+        brood.fit(min(self.rival, self.best.score))
+        if not brood.over:
+            return
+        scores = sorted(solution.score for solution in brood.told + self.extras)
+        self.lowest, self.spent = brood.lowest(), self.spent + len(self.extras)
+        self.gaussian.adapt(brood.ranking(self.extras), self.least_spread)
+        if brood.model is not None:
+            self.useless = 0 if brood.trusted else self.useless + 1
+        self.brood, self.extras = None, []
+        self.leaders.append(scores[0])
+        self.stalled = self.gaussian.sigma < 1e-15 or self._spent_out(scores[len(scores) // 2])
+
+    def _breed(self, context: Context) -> Brood:
+        if context.box.discrete.size:
+            self.least_spread = _LEAST_SPREAD * context.box.grain(self.best.point)
+        count = max(self.population - min(self.extras_asked, context.width), 4)
+        # A model that keeps saving nothing is tried ever more seldom, as it takes time.
+        due = self.gaussian.generation % min(1 + self.useless // 3, 8) == 0
+        brood = Brood(
+            self.gaussian, self.ruler, self.archive if due else None, self._sample(context, count)
         )
+        if self.lowest is not None:
+            brood.waiting[0] = np.where(context.box.unordered, self.best.point, self.lowest)
+        brood.fit(min(self.rival, self.best.score))
+        self.extras_asked = 0
+        return brood
 
     def _sample(self, context: Context, count: int) -> Array:
         rng, unordered = context.rng, context.box.unordered
@@ -103,9 +127,9 @@ class Covariance(Sampler):
         early, late = sorted(self.leaders[:window]), sorted(self.leaders[-window:])
         if len(self.leaders) == 4 * window and all(late[i] >= early[i] for i in (0, window // 2)):
             return True
-        span = height(max(late[-1], median), late[0]) if late[0] < late[-1] else 0.0
-        lag = 0.0 if late[0][0] else height(late[0], self.rival)
-        return span <= max(10 * rounding(late[0]), _HOPELESS * lag)
+        span = self.ruler.height(max(late[-1], median), late[0]) if late[0] < late[-1] else 0.0
+        lag = 0.0 if late[0][0] else self.ruler.height(late[0], self.rival)
+        return span <= max(10 * self.ruler.rounding(late[0]), _HOPELESS * lag)
 
 
 def _least_population(n: int) -> int:

@@ -15,6 +15,7 @@ from evopr_asktell._space.box import Array, Box, Mask
 
 _LEAST_STEP = 2000  # in units of what floating point can resolve
 _LONGEST_STEP = 3e-4  # of those that are recognised in a trail
+_LONGEST_PRINCIPAL = 1e-3
 _LOOK_BACK = 30
 
 
@@ -46,8 +47,10 @@ def principal_probes(point: Array, inverse: InverseHessian, noise: float, box: B
     gentle slope along the floor. Principal axes keep the two apart, each with the step it needs.
     """
     softness, directions = inverse.principal_axes()
-    h = np.minimum(2 * np.sqrt(noise * np.abs(softness)), 1e-5)
-    probes: Array = point + np.maximum(h, _LEAST_STEP * box.resolution.max())[:, None] * directions
+    h = np.minimum(2 * np.sqrt(noise * np.abs(softness)), _LONGEST_PRINCIPAL)
+    steps = np.maximum(h, _LEAST_STEP * box.resolution.max())[:, None] * directions
+    steps[np.abs(point + steps - 0.5).max(axis=1) > 0.5] *= -1
+    probes: Array = point + steps
     return probes if np.abs(probes - 0.5).max() < 0.5 else None
 
 

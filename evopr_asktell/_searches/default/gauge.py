@@ -31,6 +31,7 @@ class Gauge:
     trend: Trend | None = None  # stands in for the value
     grids: bool = True  # whether discrete variables may move
     bumps: int = 0  # failures that no constraint explains
+    reach: float = FINE_STEP  # of the last probes
     # The rest is as of the last slopes.
     origin: Array = field(default_factory=empty)
     values: Array = field(default_factory=empty)
@@ -78,9 +79,21 @@ class Gauge:
         self.origin, self.values, self.slopes = point, values, slopes
         return values, slopes
 
+    def fine_step(self, radius: float, blur: float, curvature: float) -> float:
+        """The shortest probe whose change is not lost in the noise or rounding of a row.
+
+        `blur` and `curvature` are the value's. Constraints that are far off do not count.
+        """
+        steepness = np.linalg.norm(self.slopes[1 : 1 + len(self.followed)], axis=1).tolist()
+        near = zip(self.values[1:].tolist(), steepness, strict=False)
+        lengths = [self.limits.digits.step(g) / s for g, s in near if s and g > -s * radius]
+        coarse = max([self.limits.blur, *lengths])
+        for_constraints = min(math.sqrt(coarse), max(radius / 100, 30 * coarse))
+        return min(max(FINE_STEP, for_constraints, 1.5 * math.sqrt(blur / curvature)), 0.1)
+
     def probes(self, point: Array, step: float, radius: float) -> list[Array]:
         """A step along each axis that can move: inwards, or else to where the rules leave room."""
-        box = self.box
+        box, self.reach = self.box, step
         h = np.maximum(np.maximum(step, 2000 * box.resolution), box.grain(point))
         h, (walls, slopes) = np.copysign(h, 0.5 - point), box.walls(point)
         blocked = (walls[:, None] + slopes * h > 0).any(axis=0) & (np.abs(point - h - 0.5) < 0.5)
@@ -143,7 +156,7 @@ class Gauge:
         """Leaves room for the next probes, if there are no values beyond the constraints."""
         if not self.limits.sheer:
             return tangent
-        margins = 2 * FINE_STEP * np.abs(tangent.slopes[1:]).max(axis=1)
+        margins = 2 * self.reach * np.abs(tangent.slopes[1:]).max(axis=1)
         return replace(tangent, values=tangent.values + np.append(0, margins))
 
     def _fenced(self, tangent: Tangent, point: Array, radius: float) -> Tangent:

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from evopr_asktell._searches.base import Context, Score, Search, Solution
+from evopr_asktell._searches.base import Context, Search, Solution
+from evopr_asktell._searches.default.ruler import Ruler
 from evopr_asktell._space.box import Array
-
-LARGEST_HEIGHT = 1e305  # leaves room to add a few
 
 
 @dataclass(eq=False)
@@ -18,6 +17,7 @@ class Improver(Search):
     """A search that pauses: `propose` gives None at the end of a turn, and `resume` goes on."""
 
     best: Solution
+    ruler: Ruler = field(kw_only=True)
     stalled: bool = field(default=False, kw_only=True)  # whether more turns are pointless
     humble: bool = field(default=False, kw_only=True)  # whether it asks that another one lead
     conclusive: bool = field(default=False, kw_only=True)  # whether no other could go on
@@ -48,36 +48,6 @@ class Sampler(Improver):
 
 def empty() -> Array:
     return np.empty(0)
-
-
-def height(score: Score, reference: Score) -> float:
-    """How much worse `score` is, as a number; infinite if there is no such number.
-
-    From an infeasible point it is the violation that counts, and from a feasible one the value.
-    Only such differences are ever used, so shifting the objective changes nothing.
-    """
-    if reference[0]:
-        gap = score[0] - reference[0]
-    else:
-        gap = math.inf if score[0] else score[1] - reference[1]
-    return gap if abs(gap) < LARGEST_HEIGHT else math.inf
-
-
-def heights(scores: list[Score], reference: Score) -> Array:
-    return np.array([height(score, reference) for score in scores])
-
-
-def rounding(score: Score) -> float:
-    """A difference from `score` that floating point alone could make."""
-    return 4e-16 * abs(score[0] or score[1]) + 1e-300
-
-
-def gain(before: Score, after: Score) -> float:
-    """How much better `after` is, or 0 if that could be rounding."""
-    if not after < before:
-        return 0.0
-    gained = abs(height(after, before))
-    return gained if before[0] or gained > rounding(before) else 0.0
 
 
 def vertex(a: float, fa: float, b: float, fb: float) -> tuple[float, float] | None:

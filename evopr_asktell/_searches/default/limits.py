@@ -7,8 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from evopr_asktell._models.digits import Digits
 from evopr_asktell._searches.base import Constrained, Score
 from evopr_asktell._space.box import Array, Mask
+
+_HIDDEN_ROUNDING = 1e-6  # as when a limit is taken from a stress that was printed to six digits
 
 
 @dataclass(eq=False)
@@ -31,6 +34,9 @@ class Limits:
     inside: float = math.inf  # the lowest value of a feasible point
     outside: float = math.inf  # and of one that breaks a graded constraint; -inf if it had none
     released: bool = False
+    digits: Digits = field(default_factory=Digits)
+    noise: float = 0.0  # as a share of a constraint's range
+    stepped: bool = False  # whether a nudge left them all unchanged
 
     def notice(self, score: Constrained) -> None:
         violation, value = score
@@ -41,6 +47,9 @@ class Limits:
             self.first = np.hstack([self.first, np.full((2, more), np.nan)])
             self.graded = self.varies[0] | self.varies[1]
         given = self.padded(score)
+        if not self.digits.exact:
+            for each in score.constraints[:8]:
+                self.digits.notice(each)
         if not self.varies[0].all():
             sides = np.array([given <= 0, given > 0]) & np.isfinite(given)
             self.first = np.where(sides & np.isnan(self.first), given, self.first)
@@ -50,8 +59,24 @@ class Limits:
             self.sheer |= value == math.inf
             self.outside = min(self.outside, value if value < math.inf else -math.inf)
 
+    def measure(self, score: Score, nudged: Score, other: Score, share: float) -> None:
+        """Takes the constraints at a point, and after it has moved a tiny `share` to another."""
+        with np.errstate(all="ignore"):
+            here = self.padded(score)
+            changes = np.abs((self.padded(nudged) - here) / (self.padded(other) - here))
+        changes = changes[self.graded & np.isfinite(changes)]
+        if len(changes) and not changes.any():
+            self.stepped = True
+        elif len(changes) and np.median(changes[changes > 0]) > 1e3 * share:
+            self.noise = float(np.median(changes[changes > 0]))
+
     def slacken(self) -> None:
         self.outside = math.inf
+
+    @property
+    def blur(self) -> float:
+        """Their noise, or a guess at rounding that their digits do not show."""
+        return _HIDDEN_ROUNDING if self.stepped and self.digits.significant > 9 else self.noise
 
     @property
     def bind(self) -> bool:

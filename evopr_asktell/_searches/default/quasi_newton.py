@@ -10,6 +10,8 @@ import numpy as np
 
 from evopr_asktell._models.bfgs import InverseHessian
 from evopr_asktell._searches.base import Batch, Context, Probes, Score, Solution
+from evopr_asktell._searches.default.checkup import Checkup
+from evopr_asktell._searches.default.chords import Chords
 from evopr_asktell._searches.default.differences import (
     Stencil,
     axis_gradient,
@@ -19,22 +21,15 @@ from evopr_asktell._searches.default.differences import (
     principal_probes,
     stencil_gradient,
 )
-from evopr_asktell._searches.default.improver import (
-    Improver,
-    empty,
-    gain,
-    height,
-    heights,
-    rounding,
-    vertex,
-)
+from evopr_asktell._searches.default.improver import Improver, empty, vertex
+from evopr_asktell._searches.default.ruler import Ruler, gain
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array, Box, clip
 
-_SPACINGS = (1e-7, 1e-4)  # at which it may prove smooth; the second suits single precision
 _ITERATIONS_PER_TURN = 4
 _MOST_UPDATES = 300  # of the inverse Hessian, before it starts afresh
 _LARGEST_PRINCIPAL = 64  # above this n, finding the principal axes takes too long
+_BLURRED = 1e-11  # noise that hides a move this short calls for them at once
 _FIRST_MOVE = 0.04
 _LONGEST_MOVE = 0.7
 _IDEAL_LENGTH = 0.5  # below 1, since BFGS mends a guess that is too bold faster than a timid one
@@ -45,7 +40,7 @@ _MOST_TRIES = 6  # along a line
 
 @dataclass(eq=False)
 class QuasiNewton(Improver):
-    """Checks with five tiny steps that differences mean something, then descends.
+    """Checks that differences mean something, then descends.
 
     Differences are forward until they stop leading anywhere, and central after that. A line
     search costs little beside a gradient, so it is carried to a parabola's minimum.
@@ -53,10 +48,10 @@ class QuasiNewton(Improver):
 
     leeway = 1e-3  # principal axes are arbitrary where curvatures are equal
 
-    move: str = "check"  # then "gradient" and "line" in turn
-    spacing: int = 0  # the place in _SPACINGS
+    checkup: Checkup | None  # while it comes before the next gradient
+    chords: Chords
+    move: str = "gradient"  # and "line", in turn
     axes: list[int] = field(default_factory=list)  # the continuous ones
-    noise: float = 0.0  # of a value, if that is more than its rounding
     unit: float = 0.0  # heights are divided by this, so that their scale is of no concern
     curvature: float = 10.0  # typical of an axis
     central: bool = False
@@ -71,9 +66,18 @@ class QuasiNewton(Improver):
     line: list[tuple[float, float]] = field(default_factory=list)  # those tried, with their heights
     length: float = 1.0  # the one last taken
 
+    @classmethod
+    def start(cls, best: Solution, relief: float, ruler: Ruler, box: Box) -> QuasiNewton:
+        """`relief` is how much the values vary across the box, or 0 if that is not known."""
+        self = cls(
+            best, Checkup.start(ruler, best.score, relief, strict=True), Chords(ruler), ruler=ruler
+        )
+        self.axes = np.flatnonzero(box.levels == 0).tolist()
+        return self
+
     @property
     def inapplicable(self) -> bool:
-        return self.stalled and self.move == "check"
+        return self.stalled and not self.unit
 
     @property
     def fine(self) -> bool:
@@ -82,14 +86,10 @@ class QuasiNewton(Improver):
     def resume(self, start: Solution) -> None:
         if self.stalled:
             self.setbacks = min(self.setbacks, 1)
-        if self.spacing == 1:  # the noise of single precision shrinks with the values
-            self.move = "check"
         super().resume(start)
         self.iterations = 0
 
     def propose(self, context: Context) -> Batch | None:
-        if self.move == "check":
-            return self._check(context)
         if self.move == "line":
             assert self.origin is not None
             count = min(context.width, _WIDEST_LINE)
@@ -97,31 +97,39 @@ class QuasiNewton(Improver):
             return clip(self.origin.point + np.outer(self.lengths, self.direction))
         if self.stalled or self.humble or self.iterations == _ITERATIONS_PER_TURN:
             return None
+        if not self.checkup and self.ruler.stale(self.best.score):
+            self._doubt()
+        if self.checkup:
+            self.stalled = (probes := self.checkup.probes(self.best, context)) is None
+            return probes
         return self._differences(context)
 
     def observe(self, batch: Batch, scores: list[Score]) -> None:
         self.spent += len(scores)
         with np.errstate(all="ignore"):
-            if self.move == "check":
-                self._judge(heights(scores, self.best.score))
-            elif self.move == "gradient":
-                self._aim(*self._gradient(batch, heights(scores, self.best.score) / self.unit))
-            else:
+            if self.move == "line":
                 self.keep_best(batch, scores)
                 self._search_line(scores)
+                return
+            rises = self.ruler.heights(scores, self.best.score)
+            if not self.checkup:
+                self._aim(*self._gradient(batch, rises / self.unit))
+            elif slope := self.checkup.judge(self.best.score, rises):
+                self.checkup, self.unit = None, self.unit or slope
 
-    def recover(self, trail: Trail, found: list[Stencil], box: Box) -> bool:
+    def recover(self, trail: Trail, found: list[Stencil]) -> bool:
         """Learns from the gradients in a trail as if it had taken them itself.
 
         Says whether the trail ends in a descent of this kind that is going well.
         """
-        start, self.axes = self.best, np.flatnonzero(box.levels == 0).tolist()
-        n, found = len(self.axes), downhill(trail, found)
+        start, n, found = self.best, len(self.axes), downhill(trail, found)
         if not (whole := [stencil for stencil in found if len(stencil.probes) == n]):
             return False
         for base, probes in whole[-_MOST_UPDATES:]:
             steps = trail.points[probes] - trail.points[base]
-            rises = heights([trail.scores[place] for place in probes], trail.scores[base])
+            rises = self.ruler.heights(
+                [trail.scores[place] for place in probes], trail.scores[base]
+            )
             with np.errstate(all="ignore"):
                 gradient = stencil_gradient(steps, rises)
                 self.unit = self.unit or _norm(gradient)
@@ -136,7 +144,8 @@ class QuasiNewton(Improver):
                 moved = _norm(trail.points[place] - self.origin.point)
                 self.lengths = [moved / _norm(self.direction)]
                 self.observe([trail[place].point], [trail.scores[place]])
-        self.central = self.stalled = False
+        self.central = self.stalled = self.conclusive = False
+        self.checkup = None
         lately = len(trail) - found[-1].probes[-1] < 2 * n + 10
         if lately and not self.setbacks and _norm(self.best.point - start.point) < 1e-3:
             return True
@@ -154,37 +163,21 @@ class QuasiNewton(Improver):
         self.length, self.setbacks = moved / _norm(self.direction), 0
         return True
 
-    def _check(self, context: Context) -> Batch | None:
-        continuous = context.box.levels == 0
-        self.axes = np.flatnonzero(continuous).tolist()
-        if self.spacing == len(_SPACINGS) or not self.axes:
-            self.stalled = True
-            return None
-        # Along all axes at once, so that one which is flat or stepped does not spoil the rest.
-        inwards = np.copysign(context.rng.uniform(0.2, 1, context.n), 0.5 - self.best.point)
-        step = inwards * continuous * _SPACINGS[self.spacing]
-        return [self.best.point + k * step for k in range(1, 6)]
-
-    def _judge(self, rises: Array) -> None:
-        """Along a smooth objective, third differences are all noise."""
-        noise = float(np.abs(np.diff([0.0, *rises], 3)).max()) / 4
-        size = float(np.abs(rises).max())
-        if not (noise < 1e-3 * size < math.inf and len(set(rises)) == len(rises)):
-            self.spacing += 1
-            return
-        self.move, self.noise = "gradient", noise if self.spacing else 0.0
-        self.unit = self.unit or size / _SPACINGS[self.spacing] / 2
+    def _doubt(self) -> None:
+        steepness = _norm(self.gradient) * self.unit
+        self.checkup = Checkup.start(self.ruler, self.best.score, steepness, strict=False)
 
     def _differences(self, context: Context) -> Batch:
         """Probes whose steps balance the error from noise against that from curvature."""
         point, inverse, n = self.best.point, self.inverse, context.n
-        noise = max(self.noise, rounding(self.best.score)) / self.unit
-        # An axis without a slope is discrete, stepped or idle, and is best kept apart.
-        learnt = inverse and len(inverse.steps) > n / 3 and self.gradient.all()
-        if inverse and learnt and n <= _LARGEST_PRINCIPAL and not self.central:
-            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-                if (probes := principal_probes(point, inverse, noise, context.box)) is not None:
-                    return probes
+        noise = self.ruler.blur(self.best.score) / self.unit
+        if inverse and len(inverse.steps) and len(self.axes) == n <= _LARGEST_PRINCIPAL:
+            # An axis without a slope is stepped or idle and best kept apart, unless it is blurred.
+            learnt = len(inverse.steps) > n / 3 and self.gradient.all()
+            if (learnt or noise > _BLURRED * _norm(self.gradient)) and not self.central:
+                with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                    if (probes := principal_probes(point, inverse, noise, context.box)) is not None:
+                        return probes
         step = min(1e-2, 2 * math.sqrt(noise / self.curvature) * (30 if self.central else 1))
         return axis_probes(point, self.axes, step, self.central, context.box)
 
@@ -194,7 +187,7 @@ class QuasiNewton(Improver):
         return principal_gradient(self.best.point, np.asarray(probes), rises), np.zeros(len(rises))
 
     def _aim(self, gradient: Array, bends: Array) -> None:
-        point = self.best.point
+        point, arrived = self.best.point, self.origin is not None
         free = (gradient != 0) & np.where(gradient > 0, point > 0, point < 1)
         if self.inverse is None and not self.setbacks:
             # Axes with no slope at all may be stepped, and then they matter unseen.
@@ -202,14 +195,35 @@ class QuasiNewton(Improver):
         if self.inverse is None or len(self.inverse.steps) >= _MOST_UPDATES:
             self.inverse, self.length = self._first_guess(gradient * free, bends), 1.0
         elif self.origin is not None:
+            gradient = self._rewarp(self.origin, gradient)
             self._learn(self.inverse, point - self.origin.point, (gradient - self.gradient) * free)
         self.origin, self.gradient = self.best, gradient
         self.direction = -self.inverse.times(gradient * free) * free
-        if -math.inf < self.direction @ gradient < 0:
+        if arrived and self._at_the_bottom(gradient * free):
+            self.stalled = self.conclusive = True
+        elif -math.inf < self.direction @ gradient < 0:
             longest = _LONGEST_MOVE / float(np.abs(self.direction).max())
             self.move, self.line, self.lengths = "line", [], [min(1.0, 25 * self.length, longest)]
         else:
             self._setback()
+
+    def _at_the_bottom(self, slopes: Array) -> bool:
+        """Whether it is a smooth minimum. In a crease the slope stays, and on a step it is 0."""
+        blur = self.ruler.blur(self.best.score) / self.unit
+        level = _norm(slopes) < max(1e-4, 10 * math.sqrt(blur)) and not self.best.score[0]
+        explored = self.inverse is not None and len(self.inverse.steps) >= len(slopes)
+        return bool(
+            level and explored and self.gradient.all() and -self.direction @ slopes < 30 * blur
+        )
+
+    def _rewarp(self, origin: Solution, gradient: Array) -> Array:
+        """Reports the last step, and brings both its gradients to the warp that follows from it."""
+        step, ruler = (self.best.point - origin.point) * self.unit, self.ruler
+        before = ruler.slope(origin.score), ruler.slope(self.best.score)
+        falls = float(self.gradient @ step), float(gradient @ step)
+        self.chords.add((origin.score, falls[0]), (self.best.score, falls[1]))
+        self.gradient = self.gradient * (ruler.slope(origin.score) / before[0])
+        return gradient * (ruler.slope(self.best.score) / before[1])
 
     def _first_guess(self, gradient: Array, bends: Array) -> InverseHessian:
         diagonal = np.ones(len(gradient))
@@ -234,7 +248,7 @@ class QuasiNewton(Improver):
 
     def _search_line(self, scores: list[Score]) -> None:
         assert self.origin is not None
-        rises = [height(score, self.origin.score) / self.unit for score in scores]
+        rises = [self.ruler.height(score, self.origin.score) / self.unit for score in scores]
         self.line = sorted(self.line + list(zip(self.lengths, rises, strict=True)))
         gained = gain(self.origin.score, self.best.score)
         # A wide batch has covered the line; with one worker each try refines the last.
@@ -273,8 +287,11 @@ class QuasiNewton(Improver):
         if self.central:
             self.inverse = None
         self.setbacks += 1
+        if self.setbacks == 1:
+            self._doubt()
         self.central, self.stalled = True, self.setbacks > 2
 
 
 def _norm(vector: Array) -> float:
-    return math.sqrt(vector @ vector) + 1e-300
+    with np.errstate(over="ignore"):
+        return math.sqrt(vector @ vector) + 1e-300

@@ -14,22 +14,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evopr_asktell._searches.base import FAILED, Batch, Context, Probes, Score, categories
-from evopr_asktell._searches.default.improver import (
-    LARGEST_HEIGHT,
-    Improver,
-    empty,
-    height,
-    rounding,
-    vertex,
-)
+from evopr_asktell._searches.default.improver import Improver, empty, vertex
+from evopr_asktell._searches.default.ruler import LARGEST_HEIGHT
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
 
 _FIRST_STEP = 0.2
 _TOLERANCE = 1e-4  # moves add up if they do so to this share of their heights
+_CANCELLED = 1e-12  # of its terms: the rounding that a sum keeps, however small it becomes
 _ONE_VALLEY = 20  # if no line shows a second valley in this many places, none has one
 _PATIENCE = 100  # places beyond twice the number at which the best valley was found
-_MOST_PLACES = 400
+_MOST_PLACES, _MOST_MISSES = 400, 12
+_CLEARED = 10.0  # a blur has, once it has shrunk by this factor
 _SAME = 1e-15  # what the way to the user's coordinates and back may move a place by
 _FINEST_GAP = 1e-3  # that is worth exploring
 _WIDEST_PLATEAU = 0.06  # equal values closer than this are taken for one step of a stair
@@ -43,14 +39,16 @@ class Line:
     heights: list[float]  # above the best place
     best: float
     planned: list[float]  # places to explore, the most promising last
+    blurs: list[float] = field(default_factory=lambda: [0.0])  # of the heights
     ordered: bool = True
     explored: bool = False
     hilly: bool = False  # whether it has shown a second valley
     tries: int = 1  # unlike `places`, counts those that failed or fell on a known value
+    blur: float = math.inf  # when it was last sharpened
     misses: int = 0  # parabolas tried since the best place moved
     found_at: int = 0  # how many places there were when it last moved to another valley
 
-    def record(self, place: float, rise: float) -> None:
+    def record(self, place: float, rise: float, blur: float = 0.0) -> None:
         index = bisect_left(self.places, place)
         if rise < 0:
             if self.best not in self.places[max(index - 1, 0) : index + 1]:
@@ -60,6 +58,21 @@ class Line:
         if place not in self.places[index : index + 1]:
             self.places.insert(index, place)
             self.heights.insert(index, rise)
+            self.blurs.insert(index, blur)
+
+    def sharpen(self, blur: float) -> None:
+        """Forgets the places whose heights were lost in a blur that has since cleared."""
+        if self.blur < _CLEARED * blur or not self.ordered:
+            return
+        self.blur, self.misses = blur, 0
+        known = list(zip(self.places, self.heights, self.blurs, strict=True))
+        lost = [x for x, y, old in known if x != self.best and max(y / 10, 10 * blur) < old]
+        if lost:
+            kept = [row for row in known if row[0] not in lost]
+            self.places, self.heights, self.blurs = map(list, zip(*kept, strict=True))
+            if len(kept) < 3:  # too few for a parabola: the furthest are tried again
+                self.planned += sorted(lost, key=lambda x: abs(x - self.best))[len(kept) - 3 :]
+                self.tries, self.explored = len(kept), False
 
     def height(self, place: float) -> float | None:
         """That of a place which is known but for rounding."""
@@ -75,7 +88,7 @@ class Line:
 
     def next_places(self, count: int, grain: float, noise: float, thorough: bool) -> list[float]:
         """Up to `count` places. Those less than `grain` apart are one and the same."""
-        places = self._polish(grain, noise) if self.ordered and self.misses < 3 else []
+        places = self._polish(grain, noise) if self.ordered and self.misses < _MOST_MISSES else []
         self.misses += len(places)
         if len(places) < count and not (self.planned or self.explored):
             limit = min(_MOST_PLACES, _PATIENCE + 2 * self.found_at) if thorough else _ONE_VALLEY
@@ -113,8 +126,10 @@ class Line:
         if not self.hilly:
             y, at = np.minimum(self.heights, LARGEST_HEIGHT), bisect_left(self.places, self.best)
             rises = y[1:] - y[:-1]
-            blur = 10 * noise + 1e-9 * y.max()  # early heights were differences of large values
-            self.hilly = bool((rises[:at] > blur).any() or (rises[at:] < -blur).any())
+            blurs = np.array(self.blurs)
+            # Early heights were differences of large values.
+            blur = 10 * noise + 1e-9 * y.max() + 4 * np.maximum(blurs[1:], blurs[:-1])
+            self.hilly = bool((rises > blur)[:at].any() or (rises < -blur)[at:].any())
 
     def _explore(self, count: int, grain: float, noise: float) -> list[float]:
         """Places where another valley may be, the most promising last."""
@@ -176,6 +191,7 @@ class Separable(Improver):
     score: Score = (0.0, 0.0)  # of the last base that was
     expected: float = 0.0  # the height of `base` above that, if the moves add up
     slack: float = 0.0
+    relief: float = 0.0  # the largest fall that a probe has made
 
     def propose(self, context: Context) -> Batch | None:
         if self.stalled or self.spent:
@@ -184,13 +200,14 @@ class Separable(Improver):
         if not self.lines:
             self.base, self.score, count = box.round(self.best.point), self.best.score, count + 1
             self.lines = [self._line(context, axis) for axis in range(context.n)]
-        probes, noise = Probes(self.base, [], []), rounding(self.score)
+        probes, noise = Probes(self.base, [], []), self.ruler.blur(self.score)
         thorough = any(line.hilly for line in self.lines)
         if self.combined:
             probes.axes, probes.positions = [0], [float(self.base[0])]
         grains = box.grain(self.base).tolist()
         # The least known first, in case the pass is cut short.
         for axis in sorted(range(context.n), key=lambda axis: self.lines[axis].tries):
+            self.lines[axis].sharpen(noise)
             for place in self.lines[axis].next_places(count, grains[axis], noise, thorough):
                 probes.axes.append(axis)
                 probes.positions.append(place)
@@ -204,26 +221,30 @@ class Separable(Improver):
         self.spent += len(scores)
         self.keep_best(batch, scores)
         # A constraint, or an edge beyond which points fail, ties the variables together.
-        self.stalled = sum(height(s, self.score) == math.inf for s in scores) > len(scores) / 5
+        self.stalled = (
+            sum(self.ruler.height(s, self.score) == math.inf for s in scores) > len(scores) / 5
+        )
         if self.combined and scores[0] == FAILED:
             return  # nothing to compare the probes with: the next pass asks for it again
         if self.combined:
-            self.stalled |= not abs(height(scores[0], self.score) - self.expected) <= self.slack
+            miss = abs(self.ruler.height(scores[0], self.score) - self.expected)
+            self.stalled |= not miss <= self.slack + _CANCELLED * self.relief
             self.score = scores[0]
         first = int(self.combined)
         moves: dict[int, tuple[float, Score]] = {}  # by axis, the best one
         for axis, place, score in zip(
             batch.axes[first:], batch.positions[first:], scores[first:], strict=True
         ):
-            rise = height(score, self.score) - (moves[axis][0] if axis in moves else 0.0)
+            rise = self.ruler.height(score, self.score) - (moves[axis][0] if axis in moves else 0.0)
             if rise < math.inf:
-                self.lines[axis].record(place, rise)
+                self.lines[axis].record(place, rise, self.ruler.blur(score))
             if rise < 0:
-                moves[axis] = height(score, self.score), score
+                moves[axis] = self.ruler.height(score, self.score), score
+                self.relief = max(self.relief, -rise)
         self.base = np.array([line.best for line in self.lines])
         self.combined = len(moves) > 1
         self.expected = sum(rise for rise, _ in moves.values())
-        self.slack = -_TOLERANCE * self.expected + 10 * len(moves) * rounding(self.score)
+        self.slack = -_TOLERANCE * self.expected + 10 * len(moves) * self.ruler.blur(self.score)
         if len(moves) == 1:
             ((_, self.score),) = moves.values()
 
@@ -243,15 +264,15 @@ class Separable(Improver):
             moves = {int(a): lines[a].height(points[row, a]) for a in changed}
             new = [axis for axis, known in moves.items() if known is None]
             score = trail.scores[row]
-            if len(new) > 1 or (rise := height(score, self.score)) == math.inf:
+            if len(new) > 1 or (rise := self.ruler.height(score, self.score)) == math.inf:
                 continue
             rises = [(h or 0.0) - (lines[a].height(self.base[a]) or 0.0) for a, h in moves.items()]
             excess = rise - sum(rises)
             if new:
                 lines[new[0]].adopt(float(points[row, new[0]]), excess)
-            elif abs(excess) > _TOLERANCE * sum(map(abs, rises)) + 10 * len(rises) * rounding(
-                score
-            ):
+            elif abs(excess) > _TOLERANCE * sum(map(abs, rises)) + 10 * len(
+                rises
+            ) * self.ruler.blur(score):
                 self.stalled = True
                 return
             if not new or len(moves) > 1:
@@ -260,8 +281,8 @@ class Separable(Improver):
             line.height(x) or 0.0 for line, x in zip(lines, self.base, strict=True)
         )
         for line in lines:
-            line.look_for_hills(rounding(self.score))
-        self.slack = -_TOLERANCE * self.expected + 10 * context.n * rounding(self.score)
+            line.look_for_hills(self.ruler.blur(self.score))
+        self.slack = -_TOLERANCE * self.expected + 10 * context.n * self.ruler.blur(self.score)
         self.base, self.combined = np.array([line.best for line in lines]), self.expected < 0
 
     def _line(self, context: Context, axis: int) -> Line:

@@ -21,7 +21,7 @@ from evopr_asktell._searches.base import Batch, Context, Score, Solution
 from evopr_asktell._searches.default.gauge import FINE_STEP, Gauge
 from evopr_asktell._searches.default.improver import Improver, empty
 from evopr_asktell._searches.default.strides import GOOD_RATIO, Landing, Stride
-from evopr_asktell._searches.default.survey import Terrain
+from evopr_asktell._searches.default.terrain import Terrain
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array, clip
 
@@ -104,8 +104,7 @@ class SQP(Improver):
         if self.sight is Sight.SCATTER:
             offsets = _SCATTER * context.rng.standard_normal((3 * n + 2, n))
             return [context.box.round(each) for each in clip(point + offsets)]
-        wide = min(_WIDE_STEP * self.radius / math.sqrt(n), 0.25)
-        probes = self.gauge.probes(point, FINE_STEP if self.fine else wide, self.radius)
+        probes = self.gauge.probes(point, self._step(context), self.radius)
         self.stalled = not probes
         return probes or None
 
@@ -133,6 +132,19 @@ class SQP(Improver):
             return False
         lag, drop = self.levels[-1] - rival[1], abs(self.levels[0] - self.levels[-1])
         return lag > 0 and (0 < drop < _HOPELESS * lag or self.radius < 1e-3)
+
+    def _step(self, context: Context) -> float:
+        """The length of the next probes."""
+        wide = min(_WIDE_STEP * self.radius / math.sqrt(context.n), 0.25)
+        if self.sight is Sight.WIDE:
+            return wide
+        least, value = wide / 10 if context.short else FINE_STEP, self.centre.score[1]
+        blur = self.ruler.doubt(value) if self.sight is Sight.FINE else 0.0
+        if self.tangent is None:  # nothing is known of the slopes, so the value must give the scale
+            coarse = max(self.gauge.limits.blur, blur / (abs(value) + 1e-300))
+            return max(least, min(math.sqrt(coarse) / 10, wide))
+        curvature = max(np.trace(self.tangent.H) / context.n, _norm(self.tangent.slopes[0]))
+        return max(least, self.gauge.fine_step(self.radius, blur, curvature))
 
     def _look(self, sight: Sight, radius: float) -> None:
         self.sight, self.radius, self.last = sight, radius, empty()

@@ -1,89 +1,109 @@
-"""Two short paths whose values show what kind of objective this is."""
+"""A few short paths whose values show what kind of objective this is."""
 
 from __future__ import annotations
 
-import enum
 import math
-from dataclasses import dataclass
+import statistics
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from evopr_asktell._searches.base import Batch, Context, Phase, Score, Search, Solution
-from evopr_asktell._searches.default.improver import height, rounding
-from evopr_asktell._searches.trail import Trail
+from evopr_asktell._searches.default.limits import Limits
+from evopr_asktell._searches.default.ruler import Ruler
+from evopr_asktell._searches.default.terrain import Kind, Terrain
 from evopr_asktell._space.box import Array, clip
 
-_NUDGE = 1e-9  # of the way between two solutions: too little to change a value that has no noise
+_SHORTEST_NUDGE, _LONGEST_NUDGE = 1e-11, 1e-9  # of the way between two solutions
 _STRIDES = 0.012 * np.arange(1, 11)  # along the transect, for a typical axis
 _SIDESTEP = 0.13
-
-
-class Kind(enum.Enum):
-    SMOOTH = enum.auto()
-    RUGGED = enum.auto()  # hills stand close together
-    LOOSE = enum.auto()  # each variable has to do with only a few others
-    HEMMED = enum.auto()  # the constraints decide where the minima are
+_LOUD = 1e-3  # noise above this share of the values' range rules out finite differences
+_SHORT, _LONG = 1e-3, 0.06  # the steps of a sounding
+_RIPPLED = 5.0  # if the short ones curve this many times more
 
 
 @dataclass(eq=False)
-class Terrain:
-    """What is known of the objective. The two paths below fill in most of it."""
-
-    separable: bool = False
-    noisy: bool = False
-    stepped: bool = False
-    differentiable: bool = True  # until finite differences have been found not to work
-    rippled: bool = False  # whether SQP has met ripples on the values
-    kind: Kind | None = None  # until a transect has been walked
-
-    @property
-    def rough(self) -> bool:
-        return self.noisy or self.stepped
-
-
-@dataclass(eq=False)
-class Exchange(Search):
-    """Swaps half the variables of two solutions, and nudges the better one.
-
-    If the two offspring's values add up to their parents', the objective looks separable.
-    If the nudge changes the value, it is noisy; if not by a single bit, it is stepped.
-    """
+class Nudge(Search):
+    """Moves a solution by too little to change a value without noise. If it does, 3 times more."""
 
     phase = Phase.RELINKING
 
     best: Solution
     other: Solution
     terrain: Terrain
+    ruler: Ruler
+    limits: Limits
+    share: float = 0.0
+    changes: list[float] = field(default_factory=list)
+    trusting: bool = False  # whether the user has ruled out noise
     done: bool = False
 
     def propose(self, context: Context) -> Batch | None:
         if self.done:
             return None
-        x, y = self.best.point, self.other.point
-        # As good as random, yet the same again when a run is taken up from its record.
-        half = context.box.round(x).round(6).argsort(kind="stable") % 2 == 0
-        offspring = [np.where(half, x, y), np.where(half, y, x)] if context.n > 1 else []
-        return [*offspring, x + _NUDGE * (y - x)]
-
-    def recover(self, trail: Trail, context: Context) -> bool:
-        """Answers itself from a trail, if that has its points."""
-        batch = self.propose(context) or ()
-        found = [trail.find(context.box.round(batch[place])) for place in range(len(batch))]
-        if None not in found:
-            self.observe(batch, [score for score in found if score])
-        return self.done
+        x, y, self.trusting = self.best.point, self.other.point, context.noisy is False
+        # As short as it can be without getting lost in floating point.
+        least = 300 * self.ruler.rounding(self._origin) / min(self._size + 1e-300, 1e300)
+        least = max(least, 1e4 * float(context.box.resolution.max()))
+        self.share = min(max(least, _SHORTEST_NUDGE), _LONGEST_NUDGE)
+        return [x + k * self.share * (y - x) for k in ((2, 3, 4) if self.changes else (1,))]
 
     def observe(self, batch: Batch, scores: list[Score]) -> None:
-        origin = 0.0, self.best.score[1]  # it is the objective that is surveyed, feasible or not
-        *halves, nudge, whole = (height((0.0, s[1]), origin) for s in [*scores, self.other.score])
-        size = max((abs(h) for h in [*halves, whole] if h < math.inf), default=0.0)
-        self.done, terrain = True, self.terrain
-        terrain.stepped = nudge == 0
-        terrain.noisy = 1e3 * _NUDGE * size + rounding(origin) < abs(nudge) < math.inf
-        terrain.separable = not terrain.noisy and (
-            not halves or (all(halves) and _adds_up(halves, whole, origin))
-        )
+        origin, size, ruler, self.done = self._origin, self._size, self.ruler, True
+        self.changes += [ruler.height((0.0, value), origin) for _, value in scores]
+        if len(self.changes) > 1:
+            noise = statistics.stdev([0.0, *(c for c in self.changes if abs(c) < math.inf)])
+            ruler.measure(origin, noise)
+            self.terrain.noisy = noise > _LOUD * size
+            return
+        self.limits.measure(self.best.score, scores[0], self.other.score, self.share)
+        change, blur = abs(self.changes[0]), ruler.blur(origin)
+        # Where the values have few digits, it takes more than a nudge to find steps.
+        self.terrain.stepped = change == 0 and not self.share * size / 10 < blur < size / 100
+        if 1e3 * self.share * size + 2 * blur < change < math.inf and not self.trusting:
+            ruler.random, self.done = True, False
+
+    @property
+    def _origin(self) -> Score:
+        return 0.0, self.best.score[1]  # it is the objective that is surveyed, feasible or not
+
+    @property
+    def _size(self) -> float:
+        return abs(self.ruler.height((0.0, self.other.score[1]), self._origin))
+
+
+@dataclass(eq=False)
+class Sounding(Search):
+    """Takes three short steps and three long ones along a line.
+
+    If the short ones curve far more, there are ripples, and slopes would lead nowhere.
+    """
+
+    phase = Phase.RELINKING
+
+    best: Solution
+    terrain: Terrain
+    ruler: Ruler
+    done: bool = False
+
+    def propose(self, context: Context) -> Batch | None:
+        if self.done:
+            return None
+        here, box = self.best.point, context.box
+        direction = (context.rng.uniform(0.1, 0.9, context.n) - here) * (box.levels == 0)
+        direction /= math.sqrt(direction @ direction / context.n) + 1e-300
+        return clip(here + np.outer(np.outer((_SHORT, _LONG), (1, 2, 3)), direction))
+
+    def observe(self, batch: Batch, scores: list[Score]) -> None:
+        origin, self.done = (0.0, self.best.score[1]), True
+        rises = self.ruler.heights([(0.0, value) for _, value in scores], origin)
+        if np.abs(rises).max() < 1e150:
+            short, long = (np.append(0, half) for half in rises.reshape(2, 3))
+            bend = np.linalg.norm(np.diff(short, 2)) - 6 * self.ruler.blur(origin)
+            broad = np.linalg.norm(np.diff(long, 2)) + np.ptp(long) / 13
+            if bend / _SHORT**2 > _RIPPLED * broad / _LONG**2:
+                self.terrain.kind = Kind.RUGGED
         self.keep_best(batch, scores)
 
 
@@ -100,6 +120,7 @@ class Transect(Search):
     best: Solution
     origin: Solution
     terrain: Terrain
+    ruler: Ruler
     done: bool = False
 
     def propose(self, context: Context) -> Batch | None:
@@ -118,22 +139,25 @@ class Transect(Search):
 
     def observe(self, batch: Batch, scores: list[Score]) -> None:
         origin, steps = self.origin.score, len(_STRIDES)
-        path = [origin, *(score for score in scores[:steps] if height(score, origin) < math.inf)]
+        path = [
+            origin,
+            *(score for score in scores[:steps] if self.ruler.height(score, origin) < math.inf),
+        ]
         rising = [after > before for before, after in pairwise(path) if after != before]
-        moves = [height(score, origin) for score in scores[steps:]]
+        moves = [self.ruler.height(score, origin) for score in scores[steps:]]
         if any(
-            moves[k] and moves[j] and _adds_up([moves[k], moves[j]], both, origin)
+            moves[k] and moves[j] and _adds_up([moves[k], moves[j]], both, self.ruler.blur(origin))
             for k, j, both in zip((0, 1, 2), (2, 0, 1), moves[3:], strict=False)
         ):
             self.terrain.kind = Kind.LOOSE
         elif sum(a != b for a, b in pairwise(rising)) >= 2:
             self.terrain.kind = Kind.RUGGED
         else:
-            self.terrain.kind = Kind.SMOOTH
+            self.terrain.kind = self.terrain.kind or Kind.SMOOTH
         self.done = True
         self.keep_best(batch, scores)
 
 
-def _adds_up(parts: list[float], whole: float, origin: Score) -> bool:
-    slack = 1e-7 * sum(map(abs, parts)) + 20 * rounding(origin)
+def _adds_up(parts: list[float], whole: float, blur: float) -> bool:
+    slack = 1e-7 * sum(map(abs, parts)) + min(8 * blur, 1e-2 * min(map(abs, parts)))
     return abs(sum(parts) - whole) <= slack < math.inf

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evopr_asktell._models.fence import fence
-from evopr_asktell._models.quadratic import Quadratic
+from evopr_asktell._models.quadratic import Quadratic, unexplained
 from evopr_asktell._searches.base import Batch, Context, Score, Solution
 from evopr_asktell._searches.default.archive import Archive
-from evopr_asktell._searches.default.improver import Sampler, empty, gain, height, rounding
+from evopr_asktell._searches.default.edge import Edge
+from evopr_asktell._searches.default.improver import Sampler, empty
+from evopr_asktell._searches.default.ruler import Ruler, gain, rounding
 from evopr_asktell._space.box import Array, Box, Indices, Mask, clip
 
 _NEIGHBOURS, _MOST_NEIGHBOURS = 1.4, 90  # points fitted: for each coefficient, and in all
@@ -25,10 +26,11 @@ _COVERED = 2.0  # how many near points a direction needs before a failure is the
 _SCOUTS = 0.24  # the most that follow a failure, for each variable
 _SCOUT_REACH = 0.7  # in radii
 _HOP_CHANCE = 0.35
-_FENCE_AFTER = 3  # bumps: one alone may be an accident
 _SHRINK_BUMPED = 0.8
-_CAUTION, _RELAXING = 0.03, 0.8  # added by a bump, and its factor after any other step
 _FRUITLESS_TURNS = 3
+_LARGEST_WARPED = 10  # the n up to which it has enough points to judge a warp
+_ABOVE_NOISE = 12.0  # under noise, how many deviations the model must rise by within the radius
+_NOISY_SCOUTS, _NOISY_NEIGHBOURS = 8, 150  # there, more of both average the noise out
 _REFITS = 16  # that recover a valley's shape
 
 
@@ -53,6 +55,7 @@ class TrustRegion(Sampler):
     archive: Archive
     axes: Indices  # the ordered ones
     model: Quadratic
+    edge: Edge
     radius: float
     began: Score  # the best when this turn began
     origin: Score  # the centre's when the step was proposed
@@ -61,8 +64,7 @@ class TrustRegion(Sampler):
     promised: float = 0.0  # its fall; 0 for a scout
     failed: bool = False
     scouts: int = 0
-    bumps: float = 0.0  # rises with steps that fail or are infeasible, and ebbs with the others
-    caution: float = 0.0  # how far it keeps from the edge of a forbidden region, in radii
+    floor: float = 0.0  # of the radius, under noise
     extras: int = 0
     news: bool = False  # whether an extra point has come back since the last step
     asides: list[Array] = field(default_factory=list)  # directions for the extra points
@@ -70,14 +72,13 @@ class TrustRegion(Sampler):
 
     @classmethod
     def start(
-        cls, best: Solution, spread: float, noisy: bool, archive: Archive, box: Box
+        cls, best: Solution, spread: float, noisy: bool, archive: Archive, box: Box, ruler: Ruler
     ) -> TrustRegion:
         axes = np.flatnonzero(~box.unordered)
         n, score = len(axes), best.score
-        model = Quadratic.flat(n, noisy)
-        return cls(
-            best, best, archive, axes, model, spread * math.sqrt(n), score, score, np.zeros(n)
-        )
+        model, radius = Quadratic.flat(n, noisy), spread * math.sqrt(n)
+        parts = archive, axes, model, Edge(model)
+        return cls(best, best, *parts, radius, score, score, np.zeros(n), ruler=ruler)
 
     def recover(self, box: Box) -> None:
         """Finds the valley's shape in the archive, and the radius in the nearest points."""
@@ -105,6 +106,7 @@ class TrustRegion(Sampler):
         if self.spent >= 4 * (len(self.axes) + context.width):
             self.fruitless = 0 if gain(self.began, self.best.score) else self.fruitless + 1
             self.stalled = self.fruitless >= _FRUITLESS_TURNS
+            self._rewarp(context.box)
             return None
         with np.errstate(all="ignore"):
             try:
@@ -148,16 +150,28 @@ class TrustRegion(Sampler):
         if scores[0] < self.centre.score or (as_promised and self.centre.score == self.origin):
             self.centre = Solution(batch[0], scores[0])
 
+    def _rewarp(self, box: Box) -> None:
+        """Looks for a warp under which a quadratic fits the nearest points, as Box and Cox do."""
+        n, centre = len(self.axes), self.centre
+        count = (n + 1) * (n + 2)  # twice the coefficients
+        points, gaps = self.archive.around(centre.score)
+        if len(points) < count or n > _LARGEST_WARPED or centre.score[0] or self.model.noisy:
+            return
+        Z = (points - centre.point)[:, self.axes] @ self.model.B
+        nearest = _norms(Z).argsort()[:count]
+        if np.median(gaps[nearest]) > 1e6 * rounding(centre.score):
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                self.ruler.reconsider(centre.score[1] + gaps[nearest], unexplained(Z[nearest]))
+
     def _judge(self, score: Score) -> bool:
         """Adapts the radius to a step's outcome, with an allowance for noise."""
         model, radius = self.model, self.radius
-        fall = model.offset * model.unit - height(score, self.origin)
+        fall = model.offset * model.unit - self.ruler.height(score, self.origin)
         if fall == -math.inf:  # no fault of the model's
-            self.bumps, self.radius = min(self.bumps + 2, 6), radius * _SHRINK_BUMPED
-            self.caution = min(self.caution + _CAUTION, 1.0)
+            self.edge.bump()
+            self.radius *= _SHRINK_BUMPED
             return False
-        self.bumps = max(self.bumps - 0.2, 0)
-        self.caution *= _RELAXING
+        self.edge.relax()
         scatter = model.scatter * model.unit
         ratio = (fall + scatter) / (self.promised + scatter)
         if ratio > _GOOD_RATIO:
@@ -176,15 +190,18 @@ class TrustRegion(Sampler):
         # Discrete axes whose next value lies outside the region.
         stuck = box.grain(self.centre.point)[self.axes] > 2 * self.radius * _norms(self.model.A)
         immovable = [*np.flatnonzero(box.unordered), *self.axes[stuck]]
-        held_up = self.failed or self.bumps >= _FENCE_AFTER
+        held_up = self.failed or self.edge.near
         if held_up and immovable and context.rng.random() < _HOP_CHANCE:
             return self._hop(context, int(context.rng.choice(immovable)))
+        self.radius = max(self.radius, 0.8 * self.floor)
         near = self._neighbours(box)
         if self.failed or len(near.steps) <= n:
             cover, direction = self._least_covered(near, stuck)
             self.scouts += 1
             if len(near.steps) <= n:
                 self.radius *= 0.5 if self.scouts > n else 1
+                return self._scout(context, direction)
+            if self.floor > self.radius * 0.7 and self.scouts <= _NOISY_SCOUTS:
                 return self._scout(context, direction)
             if context.width > 2:  # the extra points have done the scouting, and more
                 self.radius *= _SHRINK_WIDE
@@ -204,6 +221,9 @@ class TrustRegion(Sampler):
             self.radius = 0.0
             return None
         learning = min(_MOST_LEARNING, _LEARNING * context.width / len(self.axes))
+        if self.ruler.random:
+            self.floor = self._floor()
+            self.radius = max(self.radius, self.floor)
         step, length = self._descend(box, near, learning)
         promised = model.fall(step)
         if not math.isfinite(promised):
@@ -217,11 +237,21 @@ class TrustRegion(Sampler):
             return self._moved(box, step)
         return None
 
+    def _floor(self) -> float:
+        """The radius at which the model rises clear of the noise. Within it, all looks flat."""
+        model = self.model
+        # The model's scatter has the objective's own bumps in it too.
+        measured = self.ruler.blur(self.centre.score) / model.unit if self.ruler.noise else math.inf
+        noise = min(model.scatter, 1.5 * measured)
+        curvature = float(np.abs(np.linalg.eigvalsh(model.H)).mean()) + 1e-300
+        widest = min(1.5 * self.radius, 0.3 * math.sqrt(len(self.axes)))
+        return min(math.sqrt(2 * _ABOVE_NOISE * noise / curvature), widest)
+
     def _fit(self, near: Neighbours) -> bool:
         """Fits the model, unless there are too few points or they differ only by rounding."""
         n = len(self.axes)
         unit = float(np.abs(near.heights[: 2 * n + 1]).mean()) if len(near.steps) > n else 0.0
-        if not 4 * rounding(self.centre.score) < unit < math.inf:
+        if not 4 * self.ruler.rounding(self.centre.score) < unit < math.inf:
             return False
         core = math.sqrt(near.distances[: int(_CORE * n) + 1][-1])
         self.model.fit(near.steps, near.heights, max(core, self.radius), unit, near.choices)
@@ -230,12 +260,13 @@ class TrustRegion(Sampler):
     def _descend(self, box: Box, near: Neighbours, learning: float) -> tuple[Array, float]:
         """The model's best step that is allowed, and the length of the best one at all."""
         step, length, Q = self.model.descend(self.radius, learning)
-        if self.bumps >= _FENCE_AFTER:
-            step = self._keep_clear(near.steps, step, Q)
+        if self.edge.near and (plane := self._plane(near.steps)):
+            step = self.edge.turn(step, *plane, Q, self.radius)
         return self._confine(box, step, Q), length
 
     def _neighbours(self, box: Box) -> Neighbours:
         points, heights = self.archive.around(self.centre.score)
+        heights = self.ruler.warped(heights, self.centre.score)
         points -= box.round(self.centre.point)
         steps = points[:, self.axes]
         choices = (np.abs(points[:, box.unordered]) > 1e-9).sum(axis=1)
@@ -244,6 +275,9 @@ class TrustRegion(Sampler):
         distances += choices * 4 * self.radius**2
         n = len(self.axes)
         count = min(int(_NEIGHBOURS * (n + 1) * (n + 2) / 2) + 1, max(_MOST_NEIGHBOURS, 3 * n))
+        if self.ruler.random:
+            within = int(np.count_nonzero(distances < 4 * self.radius**2))
+            count = max(count, min(within, _NOISY_NEIGHBOURS))
         nearest = apart[distances[apart].argsort()[:count]]
         return Neighbours(steps[nearest], heights[nearest], distances[nearest], choices[nearest])
 
@@ -261,13 +295,8 @@ class TrustRegion(Sampler):
             len(direction)
         )
         step = self.model.A @ z * math.copysign(_SCOUT_REACH * self.radius, -self.model.g @ z)
-        if self.bumps >= _FENCE_AFTER and (edge := self._edge(self._neighbours(context.box).steps)):
-            normal, limit = edge
-            if normal @ step > limit:
-                step = -step if normal @ step > 0 else step
-            inwards = self.model.A @ (normal @ self.model.A)
-            step -= inwards * max(float(normal @ step) - limit, 0) / (normal @ inwards)
-            return self._moved(context.box, step)
+        if self.edge.near and (plane := self._plane(self._neighbours(context.box).steps)):
+            return self._moved(context.box, self.edge.withhold(step, *plane))
         x = self.centre.point[self.axes] - 0.5
         outside = np.abs(x + step).max() > max(0.5, np.abs(x - step).max())
         return self._moved(context.box, -step if outside else step)
@@ -280,32 +309,9 @@ class TrustRegion(Sampler):
         point[axis] = rng.random() if box.unordered[axis] else next_door
         return box.round(clip(point))
 
-    def _edge(self, steps: Array) -> tuple[Array, float] | None:
-        """A normal and a limit for steps that neither fail nor are infeasible, if any have."""
-        model, radius = self.model, self.radius
-        barred = (self.archive.barred(self.origin) - self.centre.point)[:, self.axes] @ model.B
-        barred = barred[_norms(barred).argsort()[: len(steps)]]
-        if not len(barred):
-            return None
-        normal, limit = fence(steps @ model.B / radius, barred / radius)
-        limit -= self.caution * _norm(normal) / math.sqrt(len(normal))
-        return model.B @ normal / radius, limit
-
-    def _keep_clear(self, steps: Array, step: Array, Q: Array) -> Array:
-        """Turns a step that would fail or be infeasible along the edge of that region."""
-        model, radius = self.model, self.radius
-        if (edge := self._edge(steps)) is None:
-            return step
-        normal, limit = edge
-        if normal @ step <= limit:
-            return step
-        across = np.linalg.solve(Q, normal)
-        across /= normal @ across
-        along, across = step - across * (normal @ step), across * limit
-        # The radius was spent on going through the edge; along it there is room to go further.
-        longest = max(1.0, radius / (_norm(along @ model.B) + 1e-300))
-        tries: list[Array] = [across + along * longest**power for power in (0, 0.33, 0.67, 1)]
-        return max(tries, key=model.fall)
+    def _plane(self, steps: Array) -> tuple[Array, float] | None:
+        barred = self.archive.barred(self.origin) - self.centre.point
+        return self.edge.plane(steps, barred[:, self.axes], self.radius)
 
     def _confine(self, box: Box, step: Array, Q: Array) -> Array:
         """Holds the axes that meet a bound or a grid there, and lets the others make up for it."""

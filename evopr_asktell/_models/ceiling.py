@@ -1,0 +1,36 @@
+"""Tells a penalty, such as 1e10 for a design that cannot be built, from a high value."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+_LEVELS, _MOST_PENALTIES = 8, 3
+_SAME = 1e-3  # values are on one level if they agree to this share of their height
+_LONE, _REPEATED = 1e3, 20.0  # how many times higher than all others a penalty is
+
+
+@dataclass(eq=False)
+class Ceiling:
+    """The highest levels that the values have reached, and the cliff among them, if any."""
+
+    value: float = math.inf  # anything higher is a penalty
+    low: float = math.inf
+    levels: list[tuple[float, int]] = field(default_factory=list)  # from the top, with counts
+
+    def notice(self, value: float) -> None:
+        if len(self.levels) == _LEVELS and self.low <= value < self.levels[-1][0]:
+            return
+        if not math.isfinite(value):
+            return
+        self.low = low = min(self.low, value)
+        merged: list[tuple[float, int]] = []
+        for level, count in sorted([*self.levels, (value, 1)], reverse=True):
+            if merged and merged[-1][0] - level <= _SAME * (level - low):
+                count += merged.pop()[1]
+            merged.append((level, count))
+        self.levels, self.value = merged[:_LEVELS], math.inf
+        for (level, count), (below, _) in pairwise(merged[:-1][: _MOST_PENALTIES + 1]):
+            if level - low > (_LONE if count == 1 else _REPEATED) * (below - low):
+                self.value = below / 2 + level / 2
