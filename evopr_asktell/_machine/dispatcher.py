@@ -94,6 +94,10 @@ class Dispatcher:
         """How many more points the open batches hold."""
         return sum(job.unasked for job in self.jobs)
 
+    def only_repeats(self, taken: int) -> bool:
+        """Whether no new point is left, and `taken` repeats would leave a worker idle."""
+        return taken < self.workers and self.memory is not None and self.memory.all_asked
+
     def tell(self, id: int, x: Array | None, score: Score, in_flight: int) -> None:
         """Takes a candidate's score. `in_flight` counts it and those asked after it."""
         context, awaited = self.machine.context, False

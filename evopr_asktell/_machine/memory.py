@@ -112,7 +112,9 @@ class Memory:
         return x
 
     def _count(self, key: int, x: Array, score: Score) -> None:
-        if math.isfinite(self.box.size) and not score[0] and abs(score[1]) < 1e150:
+        if score[0] or not abs(score[1]) < 1e150:
+            self.tally.fail(key)
+        elif math.isfinite(self.box.size):
             self.tally.add(key, x, score[1])
 
     def _key(self, x: Array) -> int:

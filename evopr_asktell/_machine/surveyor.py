@@ -62,4 +62,6 @@ class Surveyor:
         found, valued = self.findings, [each for each in elite if abs(each.score[1]) < 1e150]
         if len(valued) < 2:
             return None
-        return Nudge(valued[0], valued[-1], found.terrain, found.ruler, found.limits)
+        # Not the best: a descent may have taken it to where even a nudge makes a difference.
+        other = max(valued[0], valued[-1], key=lambda each: abs(each.score[1] - valued[1].score[1]))
+        return Nudge(valued[1], other, found.terrain, found.ruler, found.limits)

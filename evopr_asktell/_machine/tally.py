@@ -16,7 +16,7 @@ _DARING = 1.5  # standard errors; above 1, so that the leader's rivals are tried
 @dataclass(eq=False)
 class Tally:
     keys: list[int] = field(default_factory=list)
-    rows: Array = field(default_factory=lambda: np.empty((0, 0)))  # count, mean, and the point
+    rows: Array = field(default_factory=lambda: np.empty((0, 0)))  # count, mean, failures, x
     worst: float = math.inf  # a point needs a lower value to get in
     scatter: float = 0.0  # the squared deviations of repeated values from their means
     repeats: int = 0
@@ -26,15 +26,25 @@ class Tally:
             row = self.rows[self.keys.index(key)]
             count, deviation = float(row[0]) + 1, value - float(row[1])
             row[:2] = count, row[1] + deviation / count
-            self.scatter += deviation * deviation * (count - 1) / count
+            if abs(deviation) > 1e-12 * abs(value):
+                self.scatter += deviation * deviation * (count - 1) / count
             self.repeats += 1
         elif value < self.worst:
             self.keys.append(key)
-            self.rows = np.vstack([self.rows.reshape(-1, len(x) + 2), [1, value, *x]])
+            self.rows = np.vstack([self.rows.reshape(-1, len(x) + 3), [1, value, 0, *x]])
             if len(self.keys) > (most := max(min(_MOST_POINTS, _MOST_NUMBERS // len(x)), 8)):
                 kept = self.rows[:, 1].argsort(kind="stable")[: most * 3 // 4]
                 self.keys, self.rows = [self.keys[row] for row in kept], self.rows[kept]
                 self.worst = float(self.rows[-1, 1])
+
+    def fail(self, key: int) -> None:
+        """Takes an evaluation that failed or was infeasible. One that mostly does is dropped."""
+        if key in self.keys:
+            row = self.keys.index(key)
+            self.rows[row, 2] += 1
+            if self.rows[row, 2] > self.rows[row, 0]:
+                del self.keys[row]
+                self.rows = np.delete(self.rows, row, axis=0)
 
     def mean(self, key: int) -> float | None:
         return float(self.rows[self.keys.index(key), 1]) if key in self.keys else None
@@ -46,5 +56,5 @@ class Tally:
         guess = float(np.median(means) - means.min()) / 2
         noise = math.sqrt((self.scatter + guess * guess) / (self.repeats + 1))
         draws = means + _DARING * noise * rng.standard_normal(len(means)) / np.sqrt(counts)
-        x: Array = self.rows[draws.argmin(), 2:].copy()
+        x: Array = self.rows[draws.argmin(), 3:].copy()
         return x

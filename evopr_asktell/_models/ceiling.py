@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
 
 _LEVELS, _MOST_PENALTIES = 8, 3
 _SAME = 1e-3  # values are on one level if they agree to this share of their height
@@ -31,6 +31,7 @@ class Ceiling:
                 count += merged.pop()[1]
             merged.append((level, count))
         self.levels, self.value = merged[:_LEVELS], math.inf
-        for (level, count), (below, _) in pairwise(merged[:-1][: _MOST_PENALTIES + 1]):
+        above_the_best = merged[:-1]  # the best's own level has no height to compare with
+        for (level, count), (below, _) in islice(pairwise(above_the_best), _MOST_PENALTIES):
             if level - low > (_LONE if count == 1 else _REPEATED) * (below - low):
                 self.value = below / 2 + level / 2

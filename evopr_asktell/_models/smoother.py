@@ -11,7 +11,7 @@ from evopr_asktell._space.box import Array
 
 # Logarithms of: the bowl's size, the bumps' size and width, the noise, and its growth with height.
 _START = np.log([3.0, 1.0, 1.0, 1.0, 0.1])
-_LOW, _HIGH = np.log([0.1, 0.1, 0.01, 0.02, 0.01]), np.log([1e4, 1e3, 3, 1.5, 1])
+_LOW, _HIGH = np.log([0.1, 0.1, 0.01, 0.02, 0.01]), np.log([1e4, 1e3, 3, 20, 1])
 _STEPS = 1.0, 0.5, 0.2
 _LEVEL = 1e3  # the variance of the constant
 
@@ -30,7 +30,9 @@ class Smoother:
     sizes: Array
 
     @classmethod
-    def fit(cls, Z: Array, heights: Array, counts: Array, scatter: float) -> Smoother:
+    def fit(
+        cls, Z: Array, heights: Array, counts: Array, scatter: float, noisiest: float
+    ) -> Smoother:
         """With the sizes that make the heights likeliest, by a compass search."""
         self, shapes = cls(Z, heights, counts, scatter, np.exp(_START)), _shapes(Z, Z)
         logs, least = _START, self._misfit(shapes, np.exp(_START))
@@ -40,6 +42,7 @@ class Smoother:
                     before = least
                     while True:
                         other = np.clip(logs + sign * move, _LOW, _HIGH)
+                        other[3] = min(other[3], math.log(noisiest))
                         if not (misfit := self._misfit(shapes, np.exp(other))) < least - 0.05:
                             break
                         logs, least = other, misfit

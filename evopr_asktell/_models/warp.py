@@ -43,7 +43,8 @@ class Warp:
             families.append((sign * np.log(sign * values), sign / values, sign * _POWERS, sign))
         found = []
         for t, slopes, rates, sign in families:
-            origin, rates = float(t.min()), rates[rates > sign] if convex else rates
+            straight = sign  # the rate that changes nothing: 0, or for a power of 1 the sign
+            origin, rates = float(t.min()), rates[rates > straight] if convex else rates
             for _ in range(rounds):
                 exponents = np.clip(np.outer(rates, t - origin), -60, 60)
                 misfits = misfit(np.expm1(exponents) / rates[:, None], np.exp(exponents) * slopes)

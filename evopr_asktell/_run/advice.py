@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain, islice
+from functools import cached_property, partial
+from itertools import accumulate, chain, compress, islice
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from evopr_asktell._models.ceiling import Ceiling
 from evopr_asktell._run.evaluations import Row
 from evopr_asktell._run.settings import Settings
 from evopr_asktell._run.smoothing import TWINS, neighbours, safest
-from evopr_asktell._space.box import Array, Box
+from evopr_asktell._space.box import Array
 
+_AWAY = 1e-3  # on some axis, as a share of its range
 _SCANNED = 2**12  # evaluations in which noise is looked for
 
 
@@ -58,17 +61,20 @@ def recommend(settings: Settings, best: Row | None, rows: Iterable[Row]) -> Reco
     if best is None:
         return None
     rows, maximize, x = iter(rows), settings.maximize, best.x.copy()
-    first = list(islice(rows, _SCANNED * (settings.noisy is None)))
-    noisy = _shows_noise(first, settings.space.box) if settings.noisy is None else settings.noisy
+    noisy, first = settings.noisy, list[Row]()
+    if noisy is None:
+        noisy = _shows_noise(first := list(islice(rows, _SCANNED)), maximize)
     if not (noisy and _usable(best, maximize)):
         return Recommendation(x, settings.space.params(x), best.value, 0.0)
     told = [row for row in chain(first, rows) if row.outside is None]
-    good, sign = [row for row in told if _usable(row, maximize)], -1 if maximize else 1
+    good, sign = _reliable(told, maximize) or [best], -1 if maximize else 1
     xs, losses = np.array([row.x for row in good]), sign * np.array([row.value for row in good])
     # A point that was never evaluated might fail, or break a constraint.
     free = len(good) == len(told) and not any(row.constraints for row in told)
-    loss, error = sign * best.value, math.nan
-    if len(losses) > 3 and np.ptp(losses):
+    x, loss, error = xs[losses.argmin()], float(losses.min()), math.nan
+    if len(losses) > 2 and not np.ptp(losses):
+        error = 0.0
+    elif len(losses) > 2:
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             x, loss, error = safest(xs, losses, settings.space.box, free)
     return Recommendation(x, settings.space.params(x), sign * loss, error)
@@ -78,17 +84,40 @@ def _usable(row: Row, maximize: bool) -> bool:
     return abs(row.value) < 1e150 and not row.score(maximize)[0]
 
 
-def _shows_noise(rows: list[Row], box: Box) -> bool:
-    """Whether a point has had two values, or the first points that are all but one have."""
-    rows = [row for row in rows if row.outside is None and abs(row.value) < 1e150]
+def _reliable(rows: list[Row], maximize: bool) -> list[Row]:
+    """Those with a feasible value that is no penalty, at points that mostly had one."""
+    ceiling, balance = Ceiling(), Counter[bytes]()
+    for row in rows:
+        ceiling.notice(row.score(maximize)[1])
+    good = [_usable(row, maximize) and row.score(maximize)[1] < ceiling.value for row in rows]
+    for row, worked in zip(rows, good, strict=True):
+        balance[row.x.tobytes()] += 1 if worked else -1
+    return [row for row in compress(rows, good) if balance[row.x.tobytes()] >= 0]
+
+
+def _shows_noise(rows: list[Row], maximize: bool) -> bool:
+    """Whether a point has had two values, or the search's nudge has changed one.
+
+    The nudge is the first set of twins away from the best point of its time. Any others may have
+    closed in on a jump or a pole, where their values differ without any noise.
+    """
+    rows = [row for row in rows if abs(row.value) < 1e150]
     if len(rows) < 2:
         return False
-    points, values = np.array([box.encode(r.x) for r in rows]), np.array([r.value for r in rows])
+    xs, values = np.nan_to_num([row.x for row in rows]), np.array([row.value for row in rows])
+    points = (xs - xs[0]) / (np.ptp(xs, axis=0) + 1e-300)
     order, gaps, changes = neighbours(points, values)
+    rounding = 1e-12 * np.abs(values[order[1:]])
+    if (changes > rounding)[(xs[order[1:]] == xs[order[:-1]]).all(axis=1)].any():
+        return True
     early = np.abs(values[:16] - np.median(values[:16]))
     size = np.median(early[early > 0]) if early.any() else 0.0
-    differ = changes > 1e4 * gaps * size + 1e-12 * np.abs(values[order[1:]])
-    # Later twins may lie on two sides of a jump that the search has closed in on.
-    twins = np.flatnonzero(gaps < TWINS)
-    first = twins[np.maximum(order[twins], order[twins + 1]).argsort()[:4]]
-    return bool(differ[gaps == 0].any() or differ[first].sum() >= 3)
+    differ = changes > 1e4 * gaps * size + rounding
+    twins, scores = np.flatnonzero(gaps < 10 * TWINS), [row.score(maximize) for row in rows]
+    leaders = list(accumulate(range(len(rows)), partial(min, key=scores.__getitem__)))
+    times = np.maximum(order[twins], order[twins + 1])
+    for time in np.sort(times):
+        if np.abs(points[time] - points[leaders[time - 1]]).max() > _AWAY:
+            same = np.abs(points[order[twins]] - points[time]).max(axis=1) < 100 * TWINS
+            return bool(differ[twins[same]].any())
+    return False

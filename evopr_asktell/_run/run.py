@@ -53,7 +53,9 @@ class Run:
         """The points that the method needs next, within the budget."""
         batch = [self.ask()]
         assert self.searches is not None
-        while len(batch) < _LARGEST_BATCH and self.has_room() and self.searches.ready():
+        while len(batch) < _LARGEST_BATCH and self.has_room():
+            if not (self.searches.ready() or self.searches.only_repeats(len(batch))):
+                break
             batch.append(self.ask())
         return batch
 

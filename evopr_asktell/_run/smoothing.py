@@ -14,7 +14,6 @@ TWINS = 2e-9  # points this close on every axis would have one value but for noi
 _MOST_POINTS, _LARGEST_WHITENED = 240, 64
 _HIGH, _UNLIKELY = 60, 5  # in noises: above this a point is left out, and is not recommended
 _WARINESS = 1.5  # standard errors that are added to an estimate before points are compared
-_FITTED = 1.3  # widens an error, as the smoother takes its fitted sizes for known
 
 
 def safest(xs: Array, losses: Array, box: Box, free: bool) -> tuple[Array, float, float]:
@@ -24,14 +23,16 @@ def safest(xs: Array, losses: Array, box: Box, free: bool) -> tuple[Array, float
     means = np.bincount(which, losses) / counts
     scatters = np.bincount(which, (losses - means[which]) ** 2).astype(float)
     points = np.array([box.encode(x) for x in xs])
-    low, noise = float(np.quantile(means, 0.03)), _noise(points, means, counts, scatters)
+    low, (noise, most) = float(np.quantile(means, 0.03)), _noise(points, means, counts, scatters)
     count = max(int(np.count_nonzero(means < low + _HIGH * noise)), 3 * len(box.free) + 4)
     order = means.argsort(kind="stable")[:count]
     frame = _Frame.around(points[order], box)
     kept = order[_nearest(frame(points[order]))]
     frame.axes /= np.quantile(np.linalg.norm(frame(points[kept]), axis=1), 0.75) or 1.0
     heights, scatter = np.minimum((means[kept] - low) / noise, 1e6), scatters[kept].sum()
-    smoother = Smoother.fit(frame(points[kept]), heights, counts[kept], scatter / noise / noise)
+    smoother = Smoother.fit(
+        frame(points[kept]), heights, counts[kept], scatter / noise / noise, most
+    )
 
     def danger(candidates: Array) -> Array:
         estimates, errors = smoother(frame(candidates))
@@ -48,8 +49,14 @@ def safest(xs: Array, losses: Array, box: Box, free: bool) -> tuple[Array, float
         candidates = np.array([point, *map(box.round, clip(point + steps))])
         if place := danger(candidates).argmin():
             x, point = box.decode(candidates[place]), candidates[place]
+    # The smoother takes its fitted sizes for known, and the point was picked for being low.
+    wider = 1 + 0.3 * (len(kept) > 1) + 2 / len(losses)
     (estimate,), (error,) = smoother(frame(point[None]))
-    return x.copy(), float(low + noise * estimate), float(_FITTED * noise * error)
+    return (
+        x.copy(),
+        float(low + noise * estimate),
+        float(error * noise * wider),
+    )
 
 
 def neighbours(points: Array, values: Array) -> tuple[Indices, Array, Array]:
@@ -59,12 +66,15 @@ def neighbours(points: Array, values: Array) -> tuple[Indices, Array, Array]:
     return order, gaps, np.abs(np.diff(values[order]))
 
 
-def _noise(points: Array, means: Array, counts: Array, scatters: Array) -> float:
-    """A first guess: from repeats, or else from how the best points differ from the nearest."""
-    best = means.argsort(kind="stable")[: min(max(len(means) // 4, 4), 60)]
+def _noise(points: Array, means: Array, counts: Array, scatters: Array) -> tuple[float, float]:
+    """A first guess, and how many times that it may turn out to be.
+
+    It is from repeats, or else from how the best points differ from the nearest.
+    """
+    best = means.argsort(kind="stable")[: min(max(len(means) // 4, 20), 60)]
     repeats = counts[best].sum() - len(best)
     if (repeats > 3 or np.ptp(means) == 0) and scatters[best].any():
-        return math.sqrt(scatters[best].sum() / repeats)
+        return math.sqrt(scatters[best].sum() / repeats), 2.0
     distances = np.array([np.linalg.norm(points - points[row], axis=1) for row in best])
     distances[np.arange(len(best)), best] = np.inf
     changes = np.abs(means[best] - means[distances.argmin(axis=1)])
@@ -72,8 +82,8 @@ def _noise(points: Array, means: Array, counts: Array, scatters: Array) -> float
     # Near points also differ where the ground is rough. Twins do not.
     _, gaps, changes = neighbours(points, means)
     if np.count_nonzero(twins := changes[gaps < TWINS]) > 2:
-        return min(guess, 1.3 * math.hypot(*twins) / math.sqrt(len(twins)))
-    return guess
+        return min(guess, 1.3 * math.hypot(*twins) / math.sqrt(len(twins))), 1.5
+    return guess, 20.0
 
 
 def _nearest(Z: Array) -> Indices:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from evopr_asktell import Choice, EvoPR, Integer, minimize
-from tests.core.helpers import sphere
+from tests.core.helpers import run, sphere
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOX = [(-5, 5)] * 3
@@ -152,3 +152,62 @@ def test_a_result_keeps_the_recommendation_of_its_moment():
 def test_noisy_must_be_a_truth_value():
     with pytest.raises(TypeError, match=r"noisy is 0\.1"):
         EvoPR(BOX, noisy=0.1)
+
+
+@pytest.mark.parametrize("budget", [60, 300, None])
+@pytest.mark.parametrize("n", [1, 2, 3])
+@pytest.mark.parametrize(
+    "f",
+    [lambda x: 10 * np.log10(sphere(x) + 1e-30), lambda x: np.sqrt(np.abs(x - 0.3)).sum()],
+    ids=["pole", "cusp"],
+)
+def test_closing_in_on_a_sharp_minimum_is_not_taken_for_noise(f, n, budget):
+    opt = EvoPR([(-5, 5)] * n, budget=budget, seed=n)
+    run(opt, f, budget or 300)
+    assert opt.result().recommended.error == 0
+
+
+def test_noise_is_found_in_whole_readings():
+    found = 0
+    for seed in range(10):
+        f = noisy(sphere, seed, 2.0)
+        found += (
+            minimize(lambda x, f=f: round(f(x)), BOX, budget=100, seed=seed).recommended.error > 0
+        )
+    assert found >= 9
+
+
+def test_the_recommendation_keeps_out_of_a_penalized_hole():
+    for seed in range(3):
+        f = noisy(lambda x: x @ x, seed)
+        result = minimize(lambda x, f=f: 1e6 if x @ x < 1 else f(x), BOX, budget=200, seed=seed)
+        assert result.recommended.x @ result.recommended.x >= 1
+
+
+def test_a_point_that_worked_only_once_is_given_up():
+    seen, f = set(), noisy(tilt, 0, 0.1)
+
+    def brittle(p):
+        broken = (key := (p["k"], p["c"])) == (3, "b") and key in seen
+        seen.add(key)
+        return None if broken else f(p)
+
+    result = minimize(brittle, SMALL, budget=100, seed=0, noisy=True)
+    assert result.nfail <= 3
+    assert result.recommended.params != {"k": 3, "c": "b"}
+
+
+def test_repeats_fill_every_worker():
+    opt, f, sizes = EvoPR(SMALL, budget=100, seed=0, workers=8, noisy=True), noisy(tilt, 0), []
+    while not opt.done:
+        batch = opt.ask_many()
+        opt.tell_many(batch, [f(c.params) for c in batch])
+        sizes.append(len(batch))
+    assert sizes[-5:-1] == [8] * 4
+
+
+def test_a_narrower_space_does_not_hide_the_noise():
+    opt = EvoPR(BOX, budget=150, seed=0)
+    run(opt, noisy(sphere, 0), 150)
+    opt.change_space([(0.5, 2)] * 3)
+    assert opt.result().recommended.error > 0

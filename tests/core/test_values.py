@@ -176,3 +176,21 @@ def test_values_of_any_size_and_sign_never_stop_the_search(seed):
         assert (np.abs(c.x) <= 5).all()
         opt.tell(c, rng.choice(odd) if rng.random() < 0.01 else show(f(c.x)) * scale)
     assert np.isfinite(opt.result().recommended.fun)
+
+
+@pytest.mark.parametrize(
+    "penalized",
+    [lambda q, excess: q + 1e15 * excess.sum(), lambda q, excess: 1e6 * (1 + excess.max())],
+    ids=["sum", "max"],
+)
+def test_a_graded_penalty_does_not_make_a_valley_look_separable(penalized):
+    def make(n, seed):
+        turn, centre = turned(n, seed, 3), np.random.default_rng(seed).uniform(-3, 3, n)
+
+        def f(x):
+            q, excess = np.sum(turn(x) ** 2), np.maximum(np.abs(x - centre) - 1, 0)
+            return penalized(q, excess) if excess.any() else q
+
+        return f
+
+    assert max(true_ends(make, float, 4, 400, seeds=6)) < 1e-8

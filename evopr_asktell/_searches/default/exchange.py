@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +13,7 @@ from evopr_asktell._searches.default.ruler import Ruler, rounding
 from evopr_asktell._searches.default.terrain import Terrain
 from evopr_asktell._space.box import Array
 
+_STEEPEST = 1e3
 _NEARLY, _WARPED = 1e-2, 3e-4  # the imbalance of a separable exchange: as it stands, and warped
 
 
@@ -55,11 +57,14 @@ class Exchange(Search):
         blur = 4 * max(map(ruler.doubt, self.values)) + 20 * rounding((0.0, self.values[0]))
         blur /= float(np.ptp(values))
         plain = float(_imbalance((values - values[0])[None], values[None])[0])
-        terrain.separable = plain < 1e-7 + 5 * blur < _NEARLY / 10
+        slack = 1e-7 + 5 * blur
+        terrain.separable = plain < slack and slack < _NEARLY / 10  # or it could be so by chance
         if terrain.separable:
             return
         with np.errstate(all="ignore"):
             warp, warped = Warp.fit(values, _imbalance, 4 if len(values) == 4 else 12, convex=False)
+        if not warp.slope(values.max()) < _STEEPEST * warp.slope(values.min()):
+            warped = math.inf  # under so steep a warp, the largest of any terms passes for a sum
         if len(values) == 4:
             self.done = plain > _NEARLY and warped > _WARPED
         elif blur < min(_NEARLY, plain / 3) and warped < min(_WARPED + blur, plain / 20):

@@ -14,8 +14,9 @@ from evopr_asktell._searches.base import Constrained, Score, failure
 from evopr_asktell._space.box import Array
 
 LARGEST_HEIGHT = 1e305  # leaves room to add a few
-_STALE = 300.0  # a measure of the noise is, once the values have shrunk by this factor
-_TO_WARP, _TO_CHANGE = 1.2, 0.1  # by how much a warp must lower the misfit: of none, and of another
+_STALE = 300.0  # the noise is measured again once the values have shrunk by this factor
+# By how much a warp must lower the misfit: below that of no warp, and below the present one's.
+_TO_WARP, _TO_CHANGE = 1.2, 0.1
 
 
 @dataclass(eq=False)

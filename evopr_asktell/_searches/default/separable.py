@@ -21,11 +21,11 @@ from evopr_asktell._space.box import Array
 
 _FIRST_STEP = 0.2
 _TOLERANCE = 1e-4  # moves add up if they do so to this share of their heights
-_CANCELLED = 1e-12  # of its terms: the rounding that a sum keeps, however small it becomes
+_CANCELLED = 1e-11  # of its terms: the rounding that a sum keeps, however small it becomes
 _ONE_VALLEY = 20  # if no line shows a second valley in this many places, none has one
 _PATIENCE = 100  # places beyond twice the number at which the best valley was found
 _MOST_PLACES, _MOST_MISSES = 400, 12
-_CLEARED = 10.0  # a blur has, once it has shrunk by this factor
+_CLEARED = 10.0  # heights are checked again once the blur has shrunk by this factor
 _SAME = 1e-15  # what the way to the user's coordinates and back may move a place by
 _FINEST_GAP = 1e-3  # that is worth exploring
 _WIDEST_PLATEAU = 0.06  # equal values closer than this are taken for one step of a stair
@@ -191,7 +191,6 @@ class Separable(Improver):
     score: Score = (0.0, 0.0)  # of the last base that was
     expected: float = 0.0  # the height of `base` above that, if the moves add up
     slack: float = 0.0
-    relief: float = 0.0  # the largest fall that a probe has made
 
     def propose(self, context: Context) -> Batch | None:
         if self.stalled or self.spent:
@@ -228,7 +227,7 @@ class Separable(Improver):
             return  # nothing to compare the probes with: the next pass asks for it again
         if self.combined:
             miss = abs(self.ruler.height(scores[0], self.score) - self.expected)
-            self.stalled |= not miss <= self.slack + _CANCELLED * self.relief
+            self.stalled |= not (miss <= self.slack or miss <= _CANCELLED * self._least_term())
             self.score = scores[0]
         first = int(self.combined)
         moves: dict[int, tuple[float, Score]] = {}  # by axis, the best one
@@ -240,7 +239,6 @@ class Separable(Improver):
                 self.lines[axis].record(place, rise, self.ruler.blur(score))
             if rise < 0:
                 moves[axis] = self.ruler.height(score, self.score), score
-                self.relief = max(self.relief, -rise)
         self.base = np.array([line.best for line in self.lines])
         self.combined = len(moves) > 1
         self.expected = sum(rise for rise, _ in moves.values())
@@ -284,6 +282,10 @@ class Separable(Improver):
             line.look_for_hills(self.ruler.blur(self.score))
         self.slack = -_TOLERANCE * self.expected + 10 * context.n * self.ruler.blur(self.score)
         self.base, self.combined = np.array([line.best for line in lines]), self.expected < 0
+
+    def _least_term(self) -> float:
+        """The typical height along the flattest line."""
+        return min(sorted(line.heights)[len(line.heights) // 2] for line in self.lines)
 
     def _line(self, context: Context, axis: int) -> Line:
         box, here = context.box, float(self.base[axis])

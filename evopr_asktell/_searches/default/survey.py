@@ -19,6 +19,7 @@ _SHORTEST_NUDGE, _LONGEST_NUDGE = 1e-11, 1e-9  # of the way between two solution
 _STRIDES = 0.012 * np.arange(1, 11)  # along the transect, for a typical axis
 _SIDESTEP = 0.13
 _LOUD = 1e-3  # noise above this share of the values' range rules out finite differences
+_COARSE = 3e-3  # and above this share, rounding may hide noise
 _SHORT, _LONG = 1e-3, 0.06  # the steps of a sounding
 _RIPPLED = 5.0  # if the short ones curve this many times more
 
@@ -50,19 +51,22 @@ class Nudge(Search):
         return [x + k * self.share * (y - x) for k in ((2, 3, 4) if self.changes else (1,))]
 
     def observe(self, batch: Batch, scores: list[Score]) -> None:
-        origin, size, ruler, self.done = self._origin, self._size, self.ruler, True
+        origin, size, ruler, first = self._origin, self._size, self.ruler, not self.changes
         self.changes += [ruler.height((0.0, value), origin) for _, value in scores]
-        if len(self.changes) > 1:
-            noise = statistics.stdev([0.0, *(c for c in self.changes if abs(c) < math.inf)])
-            ruler.measure(origin, noise)
-            self.terrain.noisy = noise > _LOUD * size
-            return
-        self.limits.measure(self.best.score, scores[0], self.other.score, self.share)
-        change, blur = abs(self.changes[0]), ruler.blur(origin)
-        # Where the values have few digits, it takes more than a nudge to find steps.
-        self.terrain.stepped = change == 0 and not self.share * size / 10 < blur < size / 100
-        if 1e3 * self.share * size + 2 * blur < change < math.inf and not self.trusting:
-            ruler.random, self.done = True, False
+        changes = [change for change in self.changes if abs(change) < math.inf]
+        smooth = 1e3 * self.share * size + 2 * ruler.rounding(origin)
+        random = any(abs(change) > smooth for change in changes) and not self.trusting
+        blur = ruler.blur(origin)
+        coarse = blur > _COARSE * size  # then one value may be the same by chance
+        if first:
+            self.limits.measure(self.best.score, scores[0], self.other.score, self.share)
+        self.done = not (first and (random or coarse) and not self.trusting)
+        # Rounding explains an unchanged value, but if it is coarse it makes steps of its own.
+        stepped = coarse or blur <= self.share * size / 10
+        self.terrain.stepped = stepped and bool(changes) and not any(changes)
+        if random and self.done:
+            ruler.measure(origin, noise := statistics.stdev([0.0, *changes]))
+            ruler.random, self.terrain.noisy = True, noise > _LOUD * size
 
     @property
     def _origin(self) -> Score:
