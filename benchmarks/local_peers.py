@@ -116,6 +116,8 @@ def _slsqp(view: _View, start: Vector) -> None:
     steps[: f.problem.integers] = 1 / (f.upper - f.lower)[: f.problem.integers]
     # Its first step is the gradient itself, which should be a few times the box.
     scale = view.scales(start, steps)[0] / 3
+    if not f.problem.constraints:  # There it does better as it comes, in the problem's own units.
+        scale = np.mean(f.upper - f.lower) ** 2
     limits = {
         "type": "ineq",
         "fun": lambda u: -view(u)[1:],
