@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
 _LEVELS, _MOST_PENALTIES = 8, 3
+_HUGE = 1e6
 _SAME = 1e-3  # values are on one level if they agree to this share of their height
 _LONE, _REPEATED = 1e3, 20.0  # how many times higher than all others a penalty is
 
@@ -31,6 +32,9 @@ class Ceiling:
                 count += merged.pop()[1]
             merged.append((level, count))
         self.levels, self.value = merged[:_LEVELS], math.inf
+        top, count = merged[0]
+        if len(merged) < 3 and count > 1 and top >= _HUGE:  # too few other values to go by
+            self.value = top / 2 if top == low or top > _REPEATED * abs(low) else math.inf
         above_the_best = merged[:-1]  # the best's own level has no height to compare with
         for (level, count), (below, _) in islice(pairwise(above_the_best), _MOST_PENALTIES):
             if level - low > (_LONE if count == 1 else _REPEATED) * (below - low):

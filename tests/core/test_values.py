@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -89,6 +90,17 @@ def test_a_penalty_is_searched_as_a_failure_but_recorded_as_told(penalty, sign):
     assert np.array_equal([e.x for e in penalized.evaluations], [e.x for e in failed.evaluations])
     assert sum(e.value == sign * penalty for e in penalized.evaluations) == failed.nfail > 0
     assert penalized.nfail == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_penalty_that_covers_the_whole_design(seed):
+    def searching(bad):
+        """The points asked until one has a real value."""
+        result = minimize(lambda x: bad if x[0] < 4.8 else 0, [(-5, 5)] * 3, budget=99, seed=seed)
+        return [e.x for e in takewhile(lambda e: e.value != 0, result.evaluations)]
+
+    assert len(searching(1e10)) >= 9
+    assert np.array_equal(searching(1e10), searching(math.nan))
 
 
 def test_a_penalty_that_grows_still_leads_to_a_small_region():
