@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.ours import Variant
 from benchmarks.problem import Problem, Solver, Vector, solve
 
 # The probes use only arithmetic that every processor rounds alike: no cosines and no BLAS.
@@ -73,6 +74,9 @@ PROBES = (
     Probe(replace(_problem(_coupled, 8), noise=0.05), 200),
     Probe(replace(_problem(_coupled, 36), noise=0.05), 600),
     Probe(replace(_problem(_valley, 6), integers=4), 150),
+)
+# Only the default method reads the values' digits, warp, penalties and noise.
+VALUE_PROBES = (
     Probe(replace(_problem(_valley, 10), shown=lambda x, value: float(f"{value:.4g}")), 400),
     Probe(replace(_problem(_teeth, 6), shown=lambda x, value: math.sqrt(value)), 200),
     Probe(replace(_problem(_coupled, 5), shown=lambda x, value: 1e10 if x[0] > 1 else value), 80),
@@ -108,7 +112,8 @@ def stamp(solver: Solver, *, constrained: bool = False) -> str:
 
     Runs without constraints have their own, so that work on constraints leaves them current.
     """
-    probes = (*PROBES, *(CONSTRAINED_PROBES if constrained else ()))
+    reads_values = isinstance(solver, Variant) and solver.method == "auto"
+    probes = PROBES + VALUE_PROBES * reads_values + CONSTRAINED_PROBES * constrained
     return digest(_asked(solver, probe) for probe in probes)
 
 
