@@ -113,6 +113,8 @@ def stamp(solver: Solver, *, constrained: bool = False) -> str:
     Runs without constraints have their own, so that work on constraints leaves them current.
     """
     reads_values = isinstance(solver, Variant) and solver.method == "auto"
+    if isinstance(solver, Variant) and not reads_values:
+        solver = replace(solver, answer="best")  # A recommendation is not a point that it asks.
     probes = PROBES + VALUE_PROBES * reads_values + CONSTRAINED_PROBES * constrained
     return digest(_asked(solver, probe) for probe in probes)
 
