@@ -50,6 +50,11 @@ def empty() -> Array:
     return np.empty(0)
 
 
+def norm(vector: Array) -> float:
+    with np.errstate(over="ignore"):
+        return math.sqrt(vector @ vector)
+
+
 def vertex(a: float, fa: float, b: float, fb: float) -> tuple[float, float] | None:
     """The place and height of the minimum of the parabola through (0, 0), (a, fa) and (b, fb)."""
     if a == b or not (a and b):

@@ -21,7 +21,7 @@ from evopr_asktell._searches.default.differences import (
     principal_probes,
     stencil_gradient,
 )
-from evopr_asktell._searches.default.improver import Improver, empty, vertex
+from evopr_asktell._searches.default.improver import Improver, empty, norm, vertex
 from evopr_asktell._searches.default.ruler import Ruler, gain
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array, Box, clip
@@ -132,7 +132,7 @@ class QuasiNewton(Improver):
             )
             with np.errstate(all="ignore"):
                 gradient = stencil_gradient(steps, rises)
-                self.unit = self.unit or _norm(gradient)
+                self.unit = self.unit or norm(gradient) + 1e-300
                 if self._arrive(trail[base], 10 * float(np.abs(steps).max())):
                     self._aim(gradient / self.unit, np.zeros(n))
                     self.inverse = self.inverse if self.move == "line" else None
@@ -141,13 +141,13 @@ class QuasiNewton(Improver):
             self._arrive(trail[found[-1].base], 0.0)
         for place in range(whole[-1].probes[-1] + 1, len(trail)):
             if self.move == "line" and self.origin is not None:
-                moved = _norm(trail.points[place] - self.origin.point)
-                self.lengths = [moved / _norm(self.direction)]
+                moved = norm(trail.points[place] - self.origin.point)
+                self.lengths = [moved / (norm(self.direction) + 1e-300)]
                 self.observe([trail[place].point], [trail.scores[place]])
         self.central = self.stalled = self.conclusive = False
         self.checkup = None
         lately = len(trail) - found[-1].probes[-1] < 2 * n + 10
-        if lately and not self.setbacks and _norm(self.best.point - start.point) < 1e-3:
+        if lately and not self.setbacks and norm(self.best.point - start.point) < 1e-3:
             return True
         self.move, self.best = "gradient", start
         return False
@@ -157,14 +157,14 @@ class QuasiNewton(Improver):
         self.best = end
         if self.origin is None:
             return True
-        if (moved := _norm(end.point - self.origin.point)) <= least + 1e-300:
+        if (moved := norm(end.point - self.origin.point)) <= least + 1e-300:
             self.setbacks += 1
             return False
-        self.length, self.setbacks = moved / _norm(self.direction), 0
+        self.length, self.setbacks = moved / (norm(self.direction) + 1e-300), 0
         return True
 
     def _doubt(self) -> None:
-        steepness = _norm(self.gradient) * self.unit
+        steepness = (norm(self.gradient) + 1e-300) * self.unit
         self.checkup = Checkup.start(self.ruler, self.best.score, steepness, strict=False)
 
     def _differences(self, context: Context) -> Batch:
@@ -174,7 +174,7 @@ class QuasiNewton(Improver):
         if inverse and len(inverse.steps) and len(self.axes) == n <= _LARGEST_PRINCIPAL:
             # An axis without a slope is stepped or idle and best kept apart, unless it is blurred.
             learnt = len(inverse.steps) > n / 3 and self.gradient.all()
-            if (learnt or noise > _BLURRED * _norm(self.gradient)) and not self.central:
+            if (learnt or noise > _BLURRED * norm(self.gradient)) and not self.central:
                 with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                     if (probes := principal_probes(point, inverse, noise, context.box)) is not None:
                         return probes
@@ -210,7 +210,7 @@ class QuasiNewton(Improver):
     def _at_the_bottom(self, slopes: Array) -> bool:
         """Whether it is a smooth minimum. In a crease the slope stays, and on a step it is 0."""
         blur = self.ruler.blur(self.best.score) / self.unit
-        level = _norm(slopes) < max(1e-4, 10 * math.sqrt(blur)) and not self.best.score[0]
+        level = norm(slopes) < max(1e-4, 10 * math.sqrt(blur)) and not self.best.score[0]
         explored = self.inverse is not None and len(self.inverse.steps) >= len(slopes)
         return bool(
             level and explored and self.gradient.all() and -self.direction @ slopes < 30 * blur
@@ -290,8 +290,3 @@ class QuasiNewton(Improver):
         if self.setbacks == 1:
             self._doubt()
         self.central, self.stalled = True, self.setbacks > 2
-
-
-def _norm(vector: Array) -> float:
-    with np.errstate(over="ignore"):
-        return math.sqrt(vector @ vector) + 1e-300

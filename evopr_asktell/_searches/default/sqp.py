@@ -19,7 +19,7 @@ import numpy as np
 from evopr_asktell._models.tangent import Merit, Tangent, updated
 from evopr_asktell._searches.base import Batch, Context, Score, Solution
 from evopr_asktell._searches.default.gauge import FINE_STEP, Gauge
-from evopr_asktell._searches.default.improver import Improver, empty
+from evopr_asktell._searches.default.improver import Improver, empty, norm
 from evopr_asktell._searches.default.strides import GOOD_RATIO, Landing, Stride
 from evopr_asktell._searches.default.terrain import Terrain
 from evopr_asktell._searches.trail import Trail
@@ -75,7 +75,7 @@ class SQP(Improver):
 
     def resume(self, start: Solution) -> None:
         if start.score < self.best.score or self.stalled:
-            self.radius = max(self.radius, min(_norm(start.point - self.centre.point), 1.0))
+            self.radius = max(self.radius, min(norm(start.point - self.centre.point), 1.0))
             self.centre, self.last, self.tilt = start, empty(), 1.0
         super().resume(start)
         self.iterations = 0
@@ -143,7 +143,7 @@ class SQP(Improver):
         if self.tangent is None:  # nothing is known of the slopes, so the value must give the scale
             coarse = max(self.gauge.limits.blur, blur / (abs(value) + 1e-300))
             return max(least, min(math.sqrt(coarse) / 10, wide))
-        curvature = max(np.trace(self.tangent.H) / context.n, _norm(self.tangent.slopes[0]))
+        curvature = max(np.trace(self.tangent.H) / context.n, norm(self.tangent.slopes[0]))
         return max(least, self.gauge.fine_step(self.radius, blur, curvature))
 
     def _look(self, sight: Sight, radius: float) -> None:
@@ -158,7 +158,7 @@ class SQP(Improver):
             self.wary, self.terrain.rippled = False, True
             self._look(Sight.SCATTER, self.radius)
             return
-        steepness = _norm(slopes[0])
+        steepness = norm(slopes[0])
         guess = np.eye(slopes.shape[1]) * (steepness * _FIRST_CURVATURE or 1.0)
         H = before.H if before and self.learnt else guess
         if before and self.merit and len(self.last) and before.slopes.shape == slopes.shape:
@@ -177,7 +177,7 @@ class SQP(Improver):
             self.radius = max(stride.radius, 0.3 * self.radius)
         else:
             step, self.centre = stride.leader.point - self.centre.point, stride.leader
-            self.last, moved = step if plan.attainable else empty(), _norm(step)
+            self.last, moved = step if plan.attainable else empty(), norm(step)
             self.radius = min(stride.radius, max(4 * moved, stride.radius / 4))
             if self.gauge.limits.sheer and stride.ratio > GOOD_RATIO:
                 self.radius = max(self.radius, 2 * moved)  # its last try is always too far
@@ -207,10 +207,6 @@ class SQP(Improver):
         self.learnt &= bool(stride.leader) or self.setbacks < 2
         settled = self.tilt < _BALANCED and not self.gauge.fenced
         least = _AT_THE_FENCE if self.gauge.fenced else FINE_STEP
-        arrived = _norm(plan.step) < least and (plan.attainable or self.radius < least)
+        arrived = norm(plan.step) < least and (plan.attainable or self.radius < least)
         self.stalled = arrived or self.setbacks >= _MOST_SETBACKS
         self.conclusive = self.stalled and (settled or self.terrain.rippled or not plan.attainable)
-
-
-def _norm(vector: Array) -> float:
-    return math.sqrt(vector @ vector)

@@ -13,7 +13,7 @@ from evopr_asktell._models.quadratic import Quadratic, unexplained
 from evopr_asktell._searches.base import Batch, Context, Score, Solution
 from evopr_asktell._searches.default.archive import Archive
 from evopr_asktell._searches.default.edge import Edge
-from evopr_asktell._searches.default.improver import Sampler, empty
+from evopr_asktell._searches.default.improver import Sampler, empty, norm
 from evopr_asktell._searches.default.ruler import Ruler, gain, rounding
 from evopr_asktell._space.box import Array, Box, Indices, Mask, clip
 
@@ -98,7 +98,7 @@ class TrustRegion(Sampler):
     def resume(self, start: Solution) -> None:
         if start.score < self.best.score or self.stalled:
             z = (start.point - self.best.point)[self.axes] @ self.model.B
-            self.centre, self.radius = start, max(self.radius, min(_norm(z), 1.0))
+            self.centre, self.radius = start, max(self.radius, min(norm(z), 1.0))
         super().resume(start)
         self.began = start.score
 
@@ -228,7 +228,7 @@ class TrustRegion(Sampler):
         promised = model.fall(step)
         if not math.isfinite(promised):
             self.radius = 0.0
-        elif promised <= 0 or _norm(step @ model.B) < self.radius / 1000:
+        elif promised <= 0 or norm(step @ model.B) < self.radius / 1000:
             self.radius *= 0.7 if box.discrete.size or model.scatter else _COLLAPSE
             self.failed = True
         else:
@@ -332,10 +332,6 @@ class TrustRegion(Sampler):
         point = box.round(self.centre.point)
         point[self.axes] += step
         return box.round(clip(point))
-
-
-def _norm(vector: Array) -> float:
-    return math.sqrt(vector @ vector)
 
 
 def _norms(rows: Array) -> Array:
