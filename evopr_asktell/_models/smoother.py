@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,10 +55,17 @@ class Smoother:
     def __call__(self, Z: Array) -> tuple[Array, Array]:
         """The estimates at these points, and their standard errors."""
         across = _kernel(_shapes(self.Z, Z), self.sizes)
-        weights = np.linalg.solve(self._system(_shapes(self.Z, self.Z), self.sizes), across)
+        white = self._whitener @ across
         squares = np.einsum("ij,ij->i", Z, Z)
         prior = _kernel((squares * (1 + 2 * squares), 0 * squares), self.sizes)
-        return self.heights @ weights, np.sqrt(np.abs(prior - (across * weights).sum(axis=0)))
+        errors = np.sqrt(np.abs(prior - (white * white).sum(axis=0)))
+        return self._whitener @ self.heights @ white, errors
+
+    @cached_property
+    def _whitener(self) -> Array:
+        """The inverse of the system's root. That of the system itself would lose the errors."""
+        root = np.linalg.cholesky(self._system(_shapes(self.Z, self.Z), self.sizes))
+        return np.linalg.inv(root)
 
     def _system(self, shapes: tuple[Array, Array], sizes: Array) -> Array:
         *_, noise, growth = sizes
