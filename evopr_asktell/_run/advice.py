@@ -18,6 +18,7 @@ from evopr_asktell._models.ceiling import Ceiling
 from evopr_asktell._run.evaluations import Row
 from evopr_asktell._run.settings import Settings
 from evopr_asktell._run.smoothing import TWINS, neighbours, safest
+from evopr_asktell._searches.base import Score
 from evopr_asktell._space.box import Array
 
 _AWAY = 1e-3  # on some axis, as a share of its range
@@ -64,7 +65,7 @@ def recommend(settings: Settings, best: Row | None, rows: Iterable[Row]) -> Reco
     noisy, first = settings.noisy, list[Row]()
     if noisy is None:
         noisy = _shows_noise(first := list(islice(rows, _SCANNED)), maximize)
-    if not (noisy and _usable(best, maximize)):
+    if not (noisy and _usable(best.score(maximize))):
         return Recommendation(x, settings.space.params(x), best.value, 0.0)
     told = [row for row in chain(first, rows) if row.outside is None]
     good, sign = _reliable(told, maximize) or [best], -1 if maximize else 1
@@ -80,16 +81,17 @@ def recommend(settings: Settings, best: Row | None, rows: Iterable[Row]) -> Reco
     return Recommendation(x, settings.space.params(x), sign * loss, error)
 
 
-def _usable(row: Row, maximize: bool) -> bool:
-    return abs(row.value) < 1e150 and not row.score(maximize)[0]
+def _usable(score: Score) -> bool:
+    return abs(score[1]) < 1e150 and not score[0]
 
 
 def _reliable(rows: list[Row], maximize: bool) -> list[Row]:
     """Those with a feasible value that is no penalty, at points that mostly had one."""
     ceiling, balance = Ceiling(), Counter[bytes]()
-    for row in rows:
-        ceiling.notice(row.score(maximize)[1])
-    good = [_usable(row, maximize) and row.score(maximize)[1] < ceiling.value for row in rows]
+    scores = [row.score(maximize) for row in rows]
+    for _, loss in scores:
+        ceiling.notice(loss)
+    good = [_usable(score) and score[1] < ceiling.value for score in scores]
     for row, worked in zip(rows, good, strict=True):
         balance[row.x.tobytes()] += 1 if worked else -1
     return [row for row in compress(rows, good) if balance[row.x.tobytes()] >= 0]
