@@ -53,7 +53,7 @@ class Archive:
     def around(self, reference: Score) -> tuple[Array, Array]:
         """The points that have a finite `gap` above `reference`, and those gaps."""
         gaps, usable = self._gaps(reference)
-        return self.points[usable], gaps[usable]
+        return self.points.compress(usable, axis=0), gaps[usable]  # faster than a mask on rows
 
     def newest(self, reference: Score, count: int) -> tuple[Array, Array]:
         """The same for the last `count` of them, the newest first."""
@@ -83,7 +83,7 @@ class Archive:
         return points
 
     def _gaps(self, reference: Score) -> tuple[Array, Mask]:
-        violations, values = self.scores.T
+        violations, values = self.scores[:, 0], self.scores[:, 1]
         with np.errstate(all="ignore"):
             gaps = violations - reference[0] if reference[0] else values - reference[1]
         return gaps, (np.abs(gaps) < LARGEST_HEIGHT) & ((violations > 0) == (reference[0] > 0))

@@ -15,7 +15,7 @@ from evopr_asktell._searches.default.archive import Archive
 from evopr_asktell._searches.default.edge import Edge
 from evopr_asktell._searches.default.improver import Sampler, empty, norm
 from evopr_asktell._searches.default.ruler import Ruler, gain, rounding
-from evopr_asktell._space.box import Array, Box, Indices, Mask, clip
+from evopr_asktell._space.box import Array, Box, Indices, clip
 
 _NEIGHBOURS, _MOST_NEIGHBOURS = 1.4, 90  # points fitted: for each coefficient, and in all
 _CORE = 2.2  # the prior's reach takes in this many of them for each variable
@@ -187,12 +187,11 @@ class TrustRegion(Sampler):
         """A hop, a scout or a model step; or None, having made the radius smaller."""
         box, n = context.box, len(self.axes)
         self.promised, self.origin = 0.0, self.centre.score
-        # Discrete axes whose next value lies outside the region.
-        stuck = box.grain(self.centre.point)[self.axes] > 2 * self.radius * _norms(self.model.A)
-        immovable = [*np.flatnonzero(box.unordered), *self.axes[stuck]]
-        held_up = self.failed or self.edge.near
-        if held_up and immovable and context.rng.random() < _HOP_CHANCE:
-            return self._hop(context, int(context.rng.choice(immovable)))
+        stuck = self._stuck(box)
+        if box.discrete.size and (self.failed or self.edge.near):
+            immovable = [*np.flatnonzero(box.unordered), *self.axes[stuck]]
+            if immovable and context.rng.random() < _HOP_CHANCE:
+                return self._hop(context, int(context.rng.choice(immovable)))
         self.radius = max(self.radius, 0.8 * self.floor)
         near = self._neighbours(box)
         if self.failed or len(near.steps) <= n:
@@ -210,10 +209,17 @@ class TrustRegion(Sampler):
             else:
                 self.radius *= _SHRINK if cover >= _COVERED else 0.98
             self.failed, self.scouts = False, 0
-        if stuck.all():
+        if len(stuck) == n:
             self.radius = 0.0
             return None
         return self._model_step(context, near)
+
+    def _stuck(self, box: Box) -> Indices:
+        """The discrete axes whose next value lies outside the region, by their place in `axes`."""
+        if not box.discrete.size:
+            return box.discrete
+        grain = box.grain(self.centre.point)[self.axes]
+        return np.flatnonzero(grain > 2 * self.radius * _norms(self.model.A))
 
     def _model_step(self, context: Context, near: Neighbours) -> Array | None:
         box, model = context.box, self.model
@@ -250,7 +256,8 @@ class TrustRegion(Sampler):
     def _fit(self, near: Neighbours) -> bool:
         """Fits the model, unless there are too few points or they differ only by rounding."""
         n = len(self.axes)
-        unit = float(np.abs(near.heights[: 2 * n + 1]).mean()) if len(near.steps) > n else 0.0
+        sizes = np.abs(near.heights[: 2 * n + 1])
+        unit = float(sizes.sum()) / len(sizes) if len(sizes) > n else 0.0
         if not 4 * self.ruler.rounding(self.centre.score) < unit < math.inf:
             return False
         core = math.sqrt(near.distances[: int(_CORE * n) + 1][-1])
@@ -265,28 +272,32 @@ class TrustRegion(Sampler):
         return self._confine(box, step, Q), length
 
     def _neighbours(self, box: Box) -> Neighbours:
-        points, heights = self.archive.around(self.centre.score)
-        heights = self.ruler.warped(heights, self.centre.score)
+        points, gaps = self.archive.around(self.centre.score)
         points -= box.round(self.centre.point)
-        steps = points[:, self.axes]
-        choices = (np.abs(points[:, box.unordered]) > 1e-9).sum(axis=1)
+        n, steps, choices = len(self.axes), points, np.zeros(len(points))
+        if n < len(box.free):
+            steps = points[:, self.axes]
+            choices += (np.abs(points[:, box.unordered]) > 1e-9).sum(axis=1)
         distances = _norms(steps @ self.model.B) ** 2
-        apart = np.flatnonzero(distances > 1e-8 * self.radius**2)
-        distances += choices * 4 * self.radius**2
-        n = len(self.axes)
+        (apart,) = (distances > 1e-8 * self.radius**2).nonzero()
+        distances += choices * (4 * self.radius**2)
         count = min(int(_NEIGHBOURS * (n + 1) * (n + 2) / 2) + 1, max(_MOST_NEIGHBOURS, 3 * n))
         if self.ruler.random:
             within = int(np.count_nonzero(distances < 4 * self.radius**2))
             count = max(count, min(within, _NOISY_NEIGHBOURS))
         nearest = apart[distances[apart].argsort()[:count]]
-        return Neighbours(steps[nearest], heights[nearest], distances[nearest], choices[nearest])
+        heights = self.ruler.warped(gaps[nearest], self.centre.score)
+        return Neighbours(steps.take(nearest, 0), heights, distances[nearest], choices[nearest])
 
-    def _least_covered(self, near: Neighbours, stuck: Mask) -> tuple[float, Array]:
+    def _least_covered(self, near: Neighbours, stuck: Indices) -> tuple[float, Array]:
         """The direction that the fewest near points lie along, after about how many do."""
         Z = near.steps @ self.model.B
         weights = 1 / (_norms(Z) ** 2 * (1 + (near.distances / (2 * self.radius) ** 2) ** 2))
-        barred = self.model.A[stuck] / _norms(self.model.A[stuck])[:, None]
-        covers, directions = np.linalg.eigh((Z.T * weights) @ Z + 1e3 * barred.T @ barred)
+        cover = (Z.T * weights) @ Z
+        if len(stuck):
+            barred = self.model.A[stuck] / _norms(self.model.A[stuck])[:, None]
+            cover += 1e3 * barred.T @ barred
+        covers, directions = np.linalg.eigh(cover)
         return float(covers[0]), directions[:, 0]
 
     def _scout(self, context: Context, direction: Array) -> Array:
@@ -321,7 +332,7 @@ class TrustRegion(Sampler):
             inside = self._moved(box, step)[self.axes] - x
             caught = (np.abs(inside - step) > 1e-15) & ~held
             held |= caught
-            if held.all() or not caught.any():
+            if not caught.any() or held.all():
                 break
             step, free = inside.copy(), ~held
             pull = Q[free][:, held] @ (inside - ideal)[held]
