@@ -18,6 +18,7 @@ from evopr_asktell._space.box import Array, clip
 _GENERATIONS = 80  # times the root of n: about how many a run needs
 _LEAST_SPREAD = 0.2  # of a discrete axis, in steps, so that it goes on reaching its neighbours
 _HOPELESS = 0.03  # a run ends when its values span only this share of its lag behind the rival
+_LONG_RUN = 500  # evaluations for each variable, above which a model is not worth its time
 
 
 @dataclass(eq=False)
@@ -98,16 +99,19 @@ class Covariance(Sampler):
         if context.box.discrete.size:
             self.least_spread = _LEAST_SPREAD * context.box.grain(self.best.point)
         count = max(self.population - min(self.extras_asked, context.width), 4)
-        # A model that keeps saving nothing is tried ever more seldom, as it takes time.
-        due = self.gaussian.generation % min(1 + self.useless // 3, 8) == 0
-        brood = Brood(
-            self.gaussian, self.ruler, self.archive if due else None, self._sample(context, count)
-        )
+        archive = self.archive if self._model_due(context) else None
+        brood = Brood(self.gaussian, self.ruler, archive, self._sample(context, count))
         if self.lowest is not None:
             brood.waiting[0] = np.where(context.box.unordered, self.best.point, self.lowest)
         brood.fit(min(self.rival, self.best.score))
         self.extras_asked = 0
         return brood
+
+    def _model_due(self, context: Context) -> bool:
+        if max(context.budget or 0, context.evaluations) > _LONG_RUN * context.n:
+            return False
+        # A model that keeps saving nothing is tried ever more seldom, as it takes time.
+        return self.gaussian.generation % min(1 + self.useless // 3, 8) == 0
 
     def _sample(self, context: Context, count: int) -> Array:
         rng, unordered = context.rng, context.box.unordered
