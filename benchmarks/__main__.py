@@ -14,6 +14,7 @@ from benchmarks.options import UsageError
 
 COMMANDS = {
     "compare": "EvoPR and its peers at equal budgets: BBOB, CEC 2017, constraints and tuning",
+    "tuning": "Optuna's samplers and ours on surrogates of real tuning tasks",
     "soco": "the paper's 19 functions, with the paper's figures beside ours",
     "paper": "Tables 2 to 6 of the paper",
     "breaks": "what EvoPR keeps of its score when it starts anew, or changes processor",

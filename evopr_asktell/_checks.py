@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -174,6 +174,30 @@ def objective_value(name: str, value: object) -> float:
     if isinstance(value, float):
         return float(value)
     return number(name, value, ", or None for a failed evaluation", math.nan)
+
+
+def curve(name: str, given: Any) -> tuple[tuple[float, float], ...]:
+    """Steps in order with their values, from values by step or a list of them from step 0."""
+    if given is None:
+        return ()
+    keyed = isinstance(given, Mapping) or hasattr(given, "iloc")
+    pairs = given.items() if keyed else enumerate(items(name, given))
+    found = {}
+    for key, value in pairs:
+        if not abs(step := number(f"A step of {name}", key)) < 1e150:
+            raise ValueError(f"{name} has the step {show(key)}: steps must be finite numbers.")
+        found[step] = objective_value(f"{name}[{key!r}]", value)
+    return tuple(sorted(found.items()))
+
+
+def names(name: str, given: Any, known: Sequence[str]) -> tuple[str, ...]:
+    """Some of the `known` names in their order, from one or any collection of them."""
+    if given is None:
+        return ()
+    listed = [given] if isinstance(given, str) else given
+    listed = list(listed) if isinstance(listed, Set) else items(name, listed)
+    chosen = {one_of(f"A name in {name}", each, known) for each in listed}
+    return tuple(each for each in known if each in chosen)
 
 
 def constraint_values(name: str, values: Any) -> tuple[float, ...]:

@@ -11,6 +11,7 @@ from evopr_asktell import _checks as check
 # What the default method is made of. Each can be left out, to measure what it is worth.
 PARTS = (
     "design",
+    "global",
     "separable",
     "model",
     "quasi-newton",

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from evopr_asktell import _checks as check
 from evopr_asktell._method import Method
-from evopr_asktell._run.evaluations import Evaluation, Row
+from evopr_asktell._run.evaluations import Curve, Evaluation, Row
 from evopr_asktell._run.results import (
     Candidate,
     Elite,
@@ -88,21 +88,29 @@ class EvoPR:
         constraints: Iterable[float] | None = None,
         *,
         x: Any = None,
+        unused: Iterable[str] | None = None,
+        curve: Mapping[Any, Any] | Iterable[Any] | None = None,
     ) -> None:
         """Gives a candidate its value, in any order.
 
         NaN, None or an infinitely bad value is a failed evaluation. The point is feasible when
         all `constraints` are at most 0. `x` is the point that was really evaluated, as an array
         or a dict, if that was not quite the one asked.
+
+        `unused` names the variables that had no bearing on the value, such as the settings of a
+        model that was not chosen. `curve` has the values on the way, as a list or by step. With a
+        curve and None for a value, the evaluation was cut short: it has not failed and is never
+        the best, and the search foresees its end from the other curves.
         """
         id = self._pending_id(candidate)
+        idle, steps = self._details(unused, curve)
         value = float(value) if isinstance(value, float) else check.objective_value("value", value)
         checked = () if constraints is None else check.constraint_values("constraints", constraints)
         if x is not None:
             self._run.follow(id, point := self._run.settings.space.point("x", x))
             if isinstance(candidate, Candidate):
                 note_move(candidate, point)
-        self._run.tell(id, value, checked)
+        self._run.tell(id, value, checked, None, idle, steps)
 
     def tell_many(
         self,
@@ -131,16 +139,29 @@ class EvoPR:
         for id, value, row in zip(ids, told, checked, strict=True):
             self._run.tell(id, value, row)
 
-    def add(self, x: Any, value: Any, constraints: Iterable[float] | None = None) -> None:
+    def add(
+        self,
+        x: Any,
+        value: Any,
+        constraints: Iterable[float] | None = None,
+        *,
+        unused: Iterable[str] | None = None,
+        curve: Mapping[Any, Any] | Iterable[Any] | None = None,
+    ) -> None:
         """Takes a point evaluated elsewhere, as an array or a dict. It counts as an evaluation.
 
         One that breaks a rule of `require` is recorded, but is not the best point and does not
-        steer the search.
+        steer the search. `unused` and `curve` are as in `tell`, and a dict may lack what is unused.
         """
-        point = self._run.settings.space.point("x", x)
+        idle, steps = self._details(unused, curve)
+        space = self._run.settings.space
+        if idle and isinstance(x, Mapping):
+            middle = space.params(space.box.decode(np.full(len(space.box.free), 0.5)))
+            x = {name: middle[name] for name in idle} | dict(x)
+        point = space.point("x", x)
         value = check.objective_value("value", value)
         checked = check.constraint_values("constraints", constraints)
-        self._run.add(Row(point, value=value, constraints=checked))
+        self._run.add(Row(point, value=value, constraints=checked, unused=idle, curve=steps))
 
     def abandon(self, candidate: Candidate | int) -> None:
         """Says that a candidate will never be answered. It does not count as an evaluation."""
@@ -252,6 +273,10 @@ class EvoPR:
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         self._run = state.restore(stored)
+
+    def _details(self, unused: object, curve: object) -> tuple[tuple[str, ...], Curve]:
+        names = self._run.settings.space.names
+        return check.names("unused", unused, names), check.curve("curve", curve)
 
     def _pending_id(self, candidate: Candidate | int) -> int:
         id = candidate.id if isinstance(candidate, Candidate) else _id("candidate", candidate)

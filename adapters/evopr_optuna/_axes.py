@@ -17,6 +17,7 @@ from optuna.trial import FrozenTrial
 from evopr_asktell import Choice, Integer, Real
 
 Space = dict[str, BaseDistribution]
+Point = dict[str, float]  # each axis's coordinate
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,8 @@ class Axis:
         return abs(scale(a) - scale(b)) / (scale(self.variable.high) - scale(self.variable.low))
 
     @property
-    def middle(self) -> Any:
-        if isinstance(self.variable, Choice):
-            return self.variable.choices[len(self.variable.choices) // 2]
-        if self.distribution is None:
-            return 0.5
-        return self.distribution.to_internal_repr(value_at(self.distribution, 0.5))
+    def moving(self) -> bool:
+        return self.distribution is None and isinstance(self.variable, Real)
 
 
 def value_at(distribution: BaseDistribution, share: float) -> Any:

@@ -8,6 +8,7 @@ from itertools import chain, count
 from typing import Any
 
 from optuna import Study
+from optuna.samplers import PartialFixedSampler
 from optuna.trial import FrozenTrial
 
 _CONSTRAINTS = "constraints"
@@ -65,7 +66,16 @@ def constraints(trial: FrozenTrial) -> dict[str, float] | None:
     return numbered | dict(sorted(named.items()))
 
 
-def preset(trial: FrozenTrial) -> set[str]:
-    """The parameters that were enqueued, or that a retry has inherited."""
-    inherited = (name for name, given in trial.distributions.items() if not given.single())
-    return {*trial.system_attrs.get("fixed_params", ()), *inherited}
+def preset(trial: FrozenTrial) -> dict[str, Any]:
+    """The values that were enqueued, or that a retry has inherited."""
+    inherited = {n: trial.params[n] for n, d in trial.distributions.items() if not d.single()}
+    return dict(trial.system_attrs.get("fixed_params", ())) | inherited
+
+
+def fixed(study: Study) -> dict[str, Any]:
+    """The values that `PartialFixedSampler` sets. It tells the sampler within it only the names."""
+    sampler, values = study.sampler, dict[str, Any]()
+    while isinstance(sampler, PartialFixedSampler):
+        values = dict(sampler._fixed_params) | values
+        sampler = sampler._base_sampler
+    return values

@@ -8,6 +8,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 from evopr_optuna import _host
 
+Curve = dict[int, float]
+
 
 class Outcomes:
     """The order depends only on the trials learned, so processes that replay one log agree."""
@@ -22,14 +24,12 @@ class Outcomes:
             self._names |= dict.fromkeys(_host.constraints(trial) or ())
         return len(self._names) > count
 
-    def of(self, trial: FrozenTrial) -> tuple[float | None, list[float] | None]:
+    def of(self, trial: FrozenTrial) -> tuple[float | None, list[float] | None, Curve | None]:
+        """Its value, its constraints and its curve. A pruned trial has only the last two."""
         if trial.state == TrialState.FAIL:
-            return None, None
+            return None, None, None
         given = _host.constraints(trial)
         # Optuna judges a trial by the constraints that it has, so one that it lacks is satisfied.
         constraints = [math.nan if given is None else given.get(name, 0.0) for name in self._names]
-        if trial.state == TrialState.PRUNED:
-            # As in TPE: behind the complete trials and ahead of the infeasible ones, by how far it
-            # came and then by its last value. A vanishing violation ranks just so.
-            constraints.append(1e-30 / (1 + (trial.last_step or 0)))
-        return trial.value, constraints or None
+        value = trial.value if trial.state == TrialState.COMPLETE else None
+        return value, constraints or None, trial.intermediate_values or None

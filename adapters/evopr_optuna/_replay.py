@@ -9,10 +9,11 @@ from optuna.trial import FrozenTrial
 
 from evopr_optuna._host import Store
 from evopr_optuna._log import Log
-from evopr_optuna._search import Plan, Search
+from evopr_optuna._plan import Plan
+from evopr_optuna._search import Search
 
-# A study goes back and forth between few plans: the whole space, and those of enqueued trials.
-_MOST_REPLAYS = 4
+# A study goes back and forth between few plans: the whole space, and one for each fixed value.
+_MOST_REPLAYS = 16
 
 
 class Replay:
@@ -40,7 +41,7 @@ class Replay:
             entry, results = self.steps[self._made]
             self._made += 1
             for trial in results:
-                agrees = self.search.tell(trial, sampled=trial.number in log.entries)
+                agrees = self.search.tell(trial)
                 # What this very search handed out can only have been changed by the user.
                 if not (agrees or self.diverged or trial.number in self.handed_out):
                     self.diverged = max(self._made, self.fork + 1)

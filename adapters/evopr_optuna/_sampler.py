@@ -8,6 +8,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from random import Random
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -21,9 +22,9 @@ from optuna.trial import FrozenTrial, TrialState
 
 from evopr_asktell import EvoPR, Method
 from evopr_optuna._axes import Space, value_at
-from evopr_optuna._host import Store, preset
+from evopr_optuna._host import Store, fixed, preset
+from evopr_optuna._plan import Plan, spelling
 from evopr_optuna._replay import Mirror
-from evopr_optuna._search import Plan
 
 
 class EvoPRSampler(BaseSampler):
@@ -92,17 +93,7 @@ class EvoPRSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, search_space: Space
     ) -> dict[str, Any]:
         with self._mirror(study) as (mirror, store):
-            space, moving = self._space(mirror)
-            given = preset(trial)
-            ranges = {
-                name: None if name in moving else distribution
-                for name, distribution in search_space.items()
-                if name not in given
-            }
-            withheld = frozenset(space.keys() - ranges.keys())
-            maximize = study.direction == StudyDirection.MAXIMIZE
-            plan = Plan(ranges, withheld, self._method, self._workers, maximize)
-            mirror.ask(store, trial, plan, self._budget)
+            mirror.ask(store, trial, self._plan(mirror, store, trial, search_space), self._budget)
             if (mirror.forked or mirror.log.unreadable) and not self._warned:
                 self._warned = True
                 warnings.warn(
@@ -188,6 +179,20 @@ class EvoPRSampler(BaseSampler):
                 mirror = Mirror(secrets.randbits(53) if self._seed is None else self._seed)
             yield mirror, store
             self._mirrors[store.study] = mirror
+
+    def _plan(self, mirror: Mirror, store: Store, trial: FrozenTrial, asked: Space) -> Plan:
+        (space, moving), given, log = self._space(mirror), preset(trial), mirror.log
+        ranges = {n: None if n in moving else d for n, d in asked.items() if n not in given}
+        optional, withheld = log.parameters.optional(space), frozenset(space.keys() - ranges.keys())
+        maximize = store.study.direction == StudyDirection.MAXIMIZE
+        plan = Plan(ranges, optional, withheld, {}, self._method, self._workers, maximize)
+        if not withheld:
+            return plan
+        # Values that come again get a search of their own. Until then, all trials are the guide.
+        given = fixed(store.study) | given
+        own = replace(plan, pinned={n: spelling(given[n]) for n in withheld if n in given})
+        earlier = (each for each in reversed(log.finished.values()) if own.covers(each))
+        return own if any(each.params.keys() & own.pinned for each in earlier) else plan
 
     def _space(self, mirror: Mirror) -> tuple[Space, set[str]]:
         """The study's parameters, and those of them whose range depends on the trial."""

@@ -8,29 +8,40 @@
 The lanes are those of `lanes.py`, `descending.py` and `rebuilding.py`. The one with the least debt
 goes next, and the `Surveyor`'s searches, which come in between, set their shares. Every turn's best
 solution is offered to the elite set. With several workers, all these fill each other's waits.
+
+Early in a run, the `Prospector` puts points of a global model between those of the lanes.
 """
 
 from __future__ import annotations
 
 import enum
 from dataclasses import dataclass, field
-from typing import Any
 
 from evopr_asktell._machine.base import Machine
 from evopr_asktell._machine.descending import DescentLane
 from evopr_asktell._machine.elite import EliteSet
-from evopr_asktell._machine.findings import LARGEST_MODEL, Findings
+from evopr_asktell._machine.findings import Findings
 from evopr_asktell._machine.lanes import CovarianceLane, EscortLane, Lane, RelinkingLane
+from evopr_asktell._machine.prospector import Prospector
 from evopr_asktell._machine.rebuilding import HopLane, RebuildLane
 from evopr_asktell._machine.surveyor import Surveyor
 from evopr_asktell._method import Method
-from evopr_asktell._searches.base import FAILED, Batch, Context, Phase, Score, Search, Solution
+from evopr_asktell._searches.base import (
+    FAILED,
+    Batch,
+    Context,
+    Detail,
+    Phase,
+    Score,
+    Search,
+    Solution,
+)
 from evopr_asktell._searches.default.archive import Archive
 from evopr_asktell._searches.default.differences import stencils
 from evopr_asktell._searches.default.exchange import Exchange
 from evopr_asktell._searches.default.improver import Improver, Sampler
 from evopr_asktell._searches.default.separable import Separable
-from evopr_asktell._searches.default.spread import design_size, spread_points
+from evopr_asktell._searches.default.spread import DESIGN_SIZE, spread_points
 from evopr_asktell._searches.default.sqp import SQP
 from evopr_asktell._searches.default.survey import Nudge, Sounding, Transect
 from evopr_asktell._searches.default.terrain import Kind
@@ -55,6 +66,7 @@ class Adaptive(Machine):
     findings: Findings
     stage: Stage
     surveyor: Surveyor
+    prospector: Prospector | None
     descent: DescentLane
     covariance: CovarianceLane
     relinking: RelinkingLane
@@ -66,14 +78,26 @@ class Adaptive(Machine):
 
     @classmethod
     def start(cls, method: Method, context: Context) -> Adaptive:
-        modelled = context.n <= LARGEST_MODEL and "model" not in method.without
         elite = EliteSet(_ELITE_SIZE, _ELITE_DISTANCE, context.box)
-        found = Findings(method, context, elite, Archive.empty(context.n) if modelled else None)
+        found = Findings(method, context, elite, None)
+        found.archive = Archive.empty(context.n) if found.modelled else None
         found.ruler.random = found.terrain.noisy = bool(context.noisy)
         stage = Stage.DESIGN if found.has("design") else Stage.RANDOM
-        kinds = Surveyor, DescentLane, CovarianceLane, RelinkingLane, HopLane, EscortLane
-        parts: list[Any] = [kind(found) for kind in (*kinds, RebuildLane)]
-        return cls(method, context, elite, found, stage, *parts)
+        return cls(
+            method,
+            context,
+            elite,
+            found,
+            stage,
+            Surveyor(found),
+            Prospector.start(found),
+            DescentLane(found),
+            CovarianceLane(found),
+            RelinkingLane(found),
+            HopLane(found),
+            EscortLane(found),
+            RebuildLane(found),
+        )
 
     def recover(self, trail: Trail) -> None:
         """Goes through the stages as far as the record has been through them."""
@@ -81,8 +105,8 @@ class Adaptive(Machine):
         trail = Trail(trail.points, findings.read(trail.scores))
         gradients = stencils(trail)
         findings.recover(trail, gradients)
-        design = trail.head(design_size(context))
-        if len(design) < design_size(context) or len(trail.ranking) < 2:
+        design = trail.head(DESIGN_SIZE)
+        if len(design) < DESIGN_SIZE or len(trail.ranking) < 2:
             return
         context.reseed(len(trail))
         early = design if len(design.ranking) > 1 else trail
@@ -163,6 +187,27 @@ class Adaptive(Machine):
                 if given[index] < FAILED:  # real failures are offered; these may be mere stragglers
                     archive.add(self.context.box.round(batch[index]), score)
         search.observe(batch, scores)
+
+    @property
+    def attentive(self) -> bool:
+        if self.prospector is not None and self.context.evaluations >= self.prospector.limit:
+            self.prospector = None
+        return self.prospector is not None
+
+    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool) -> None:
+        assert self.prospector is not None
+        self.prospector.note(point, score, detail, awaited)
+
+    def prefers_model(self, idle: bool) -> bool:
+        assert self.prospector is not None
+        settled = any(isinstance(each, Separable) and each.settled for each in self.running)
+        first = Stage.SEPARABLE if self.prospector.uneven or settled else Stage.LANES
+        suits = settled or self.descent.polished < FAILED or self.prospector.suits
+        return suits and (idle or (self.stage >= first and self.prospector.due()))
+
+    def pick(self, flying: Array) -> Array | None:
+        assert self.prospector is not None
+        return self.prospector.pick(flying)
 
     def spare(self) -> tuple[Array, Phase]:
         context = self.context

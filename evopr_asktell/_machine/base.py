@@ -6,7 +6,16 @@ from dataclasses import dataclass
 
 from evopr_asktell._machine.elite import EliteSet
 from evopr_asktell._method import Method
-from evopr_asktell._searches.base import FAILED, Batch, Context, Phase, Score, Search, Solution
+from evopr_asktell._searches.base import (
+    FAILED,
+    Batch,
+    Context,
+    Detail,
+    Phase,
+    Score,
+    Search,
+    Solution,
+)
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
 
@@ -33,6 +42,22 @@ class Machine:
 
     def close(self, search: Search) -> Search | None:
         """Takes the result of a search that is over, and gives the one that follows from it."""
+        raise NotImplementedError
+
+    @property
+    def attentive(self) -> bool:
+        """Whether it has a model of the whole run, which must `note` each evaluation at once."""
+        return False
+
+    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool) -> None:
+        raise NotImplementedError
+
+    def prefers_model(self, idle: bool) -> bool:
+        """Whether that model should give the next point. If `idle`, no search has one."""
+        raise NotImplementedError
+
+    def pick(self, flying: Array) -> Array | None:
+        """The model's point, given those in flight."""
         raise NotImplementedError
 
     def spare(self) -> tuple[Array, Phase]:

@@ -9,6 +9,8 @@ All of that is dealt with here and nowhere else:
 - A point that was evaluated in place of the one asked takes its place in the batch.
 - So does the repair of a point that breaks a rule. If its search cannot go with that, it fails.
 - In a finite space with noise, some asks go to points that look good, to see if they are.
+- A machine's model may put a point of its own first. It learns of those in flight.
+- An evaluation that was cut short counts as what its curve foretells.
 - An answer that no batch waits for is offered to the machine, so no evaluation is lost.
 """
 
@@ -21,7 +23,18 @@ import numpy as np
 
 from evopr_asktell._machine.base import Machine
 from evopr_asktell._machine.memory import Memory
-from evopr_asktell._searches.base import FAILED, Batch, Phase, Score, Search, Solution
+from evopr_asktell._models.curves import Curves
+from evopr_asktell._searches.base import (
+    FAILED,
+    LARGEST_VALUE,
+    Batch,
+    Constrained,
+    Detail,
+    Phase,
+    Score,
+    Search,
+    Solution,
+)
 from evopr_asktell._space.box import Array
 
 # After this many known or forbidden points in a row, an ask stops waiting for a new one.
@@ -48,6 +61,7 @@ class Dispatcher:
     machine: Machine
     workers: int
     memory: Memory | None
+    curves: Curves
     jobs: list[Job] = field(default_factory=list)
     recalls: int = _MOST_RECALLS  # that the next ask will make
     lag: float = 1.0  # a running mean of how many candidates are in flight
@@ -57,14 +71,10 @@ class Dispatcher:
         box, memory, recalls = self.machine.context.box, self.memory, self.recalls
         if memory is not None and self._time_to_repeat(id, memory):
             return memory.tally.promising(self.machine.context.rng), Phase.IMPROVEMENT
-        self.recalls = _MOST_RECALLS
+        most, self.recalls = recalls, _MOST_RECALLS
         while True:
-            if job := self._job_with_a_point():
-                place = len(job.scores) - job.unasked
-                job.unasked -= 1
-                point, phase = job.batch[place], job.search.phase
-            else:
-                point, phase = self.machine.spare()
+            job, point, phase = self._next_point(first=recalls == most)
+            place = len(job.scores) - job.unasked - 1 if job else 0
             if box.ruled and (repaired := box.repair(point)) is not point:
                 point = repaired
                 if job and not _move(job, place, point):
@@ -94,13 +104,18 @@ class Dispatcher:
         """How many more points the open batches hold."""
         return sum(job.unasked for job in self.jobs)
 
-    def only_repeats(self, taken: int) -> bool:
-        """Whether no new point is left, and `taken` repeats would leave a worker idle."""
-        return taken < self.workers and self.memory is not None and self.memory.all_asked
+    def wants_more(self, taken: int) -> bool:
+        """Whether `taken` points would leave a worker idle, while they come from no batch."""
+        if taken >= self.workers or self.memory is None:
+            return False
+        return self.memory.all_asked or self.machine.attentive
 
-    def tell(self, id: int, x: Array | None, score: Score, in_flight: int) -> None:
+    def tell(
+        self, id: int, x: Array | None, score: Score, detail: Detail | None, in_flight: int
+    ) -> None:
         """Takes a candidate's score. `in_flight` counts it and those asked after it."""
         context, awaited = self.machine.context, False
+        score = final(score, detail, self.curves)
         for job in self.jobs:
             if id in job.waiting:
                 awaited = True
@@ -115,19 +130,11 @@ class Dispatcher:
         if in_flight < self.lag or not awaited:
             self.lag += (in_flight - self.lag) / 8
             context.width = max(self.workers, round(self.lag))
-        self.add(x, score, awaited)
+        self._take(x, score, detail, awaited)
 
-    def add(self, x: Array | None, score: Score, awaited: bool = False) -> None:
+    def add(self, x: Array | None, score: Score, detail: Detail | None) -> None:
         """Takes an evaluation. Without `x` it lies outside the space, and only counts."""
-        context = self.machine.context
-        context.evaluations += 1
-        if x is None:
-            return
-        on_grid = awaited and not context.box.ruled  # even so, it may miss a rule by a hair
-        if self.memory is not None and (on_grid or self.memory.covers(x)):
-            self.memory.settle(x, score)
-        if not awaited or score == FAILED:
-            self.machine.offer(Solution(context.box.encode(x), score))
+        self._take(x, final(score, detail, self.curves), detail, awaited=False)
 
     def expect(self, x: Array) -> bool:
         """Notes a candidate that no search proposed, and says whether its point is new."""
@@ -158,6 +165,38 @@ class Dispatcher:
         for job in self.jobs:
             if id in job.waiting:
                 self._fill(job, job.waiting.pop(id), FAILED)
+
+    def _take(self, x: Array | None, score: Score, detail: Detail | None, awaited: bool) -> None:
+        machine, context = self.machine, self.machine.context
+        context.evaluations += 1
+        if x is None:
+            return
+        on_grid = awaited and not context.box.ruled  # even so, it may miss a rule by a hair
+        if self.memory is not None and (on_grid or self.memory.covers(x)):
+            self.memory.settle(x, score, detail)
+        if machine.attentive:
+            machine.note(context.box.encode(x), score, detail, awaited)
+        if not awaited or score == FAILED:
+            machine.offer(Solution(context.box.encode(x), score))
+
+    def _next_point(self, first: bool) -> tuple[Job | None, Array, Phase]:
+        """The model is asked only `first`: it would give the same point again."""
+        modelled = first and self.machine.attentive
+        if modelled and (point := self._model_point(idle=False)) is not None:
+            return None, point, Phase.RELINKING
+        if job := self._job_with_a_point():
+            job.unasked -= 1
+            return job, job.batch[len(job.scores) - job.unasked - 1], job.search.phase
+        if modelled and (point := self._model_point(idle=True)) is not None:
+            return None, point, Phase.RELINKING
+        return None, *self.machine.spare()
+
+    def _model_point(self, idle: bool) -> Array | None:
+        if self.memory is None or not self.machine.prefers_model(idle):
+            return None
+        context = self.machine.context
+        flying = [context.box.encode(x) for x in self.memory.in_flight.values()]
+        return self.machine.pick(np.reshape(flying, (-1, context.n)))
 
     def _time_to_repeat(self, id: int, memory: Memory) -> bool:
         """Under noise every third point is a repeat, and more are towards the end."""
@@ -194,6 +233,23 @@ class Dispatcher:
         job.scores[place] = score
         if not job.waiting and not job.unasked:
             self.machine.observe(job.search, job.batch, job.scores)
+
+
+def final(score: Score, detail: Detail | None, curves: Curves) -> Score:
+    """An evaluation's score at its end. That of one that was cut short is foreseen."""
+    if detail is not None and detail.curve is not None:
+        if detail.cut:
+            end = curves.foresee(detail.curve)
+            return (
+                Constrained.of(end, score.constraints)
+                if isinstance(score, Constrained)
+                else (0.0, end)
+            )
+        if abs(score[1]) < LARGEST_VALUE:
+            curves.add(detail.curve, score[1])
+    if not score[0] and score[1] < curves.best:
+        curves.best = score[1]
+    return score
 
 
 def repeats(noisy: bool | None, memory: Memory) -> bool:

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from evopr_asktell._machine.tally import Tally
-from evopr_asktell._searches.base import FAILED, Constrained, Score
-from evopr_asktell._space.box import Array, Box
+from evopr_asktell._searches.base import FAILED, LARGEST_VALUE, Constrained, Detail, Score
+from evopr_asktell._space.box import Array, Box, Mask
 
 # With a continuous variable in the space, only recent points are likely to come up again.
 _RECENT = 2**11
 _CELLS = 2.0**42  # along a continuous axis: points in the same cell count as one
 _WALK = 30
+_MOST_BRANCHES = 32
 
 
 @dataclass(eq=False)
@@ -25,7 +26,10 @@ class Memory:
     box: Box
     learns: bool  # if not, it knows only the record that it began with
     scores: dict[int, Score] = field(default_factory=dict)
-    in_flight: set[int] = field(default_factory=set)
+    in_flight: dict[int, Array] = field(default_factory=dict)
+    # An evaluation stands for every point that differs from it only on the axes it did not use.
+    branches: list[Mask] = field(default_factory=list)
+    implied: float = 0.0  # how many more points are known that way
     tally: Tally = field(default_factory=Tally)  # of a finite space
     cursor: int = 0  # how far `untried` has counted through the space
     latest: tuple[Array | None, int] = None, 0  # a point and its key
@@ -35,11 +39,12 @@ class Memory:
     loaded_scores: Array = field(default_factory=lambda: _packed([]))
 
     @classmethod
-    def of(cls, box: Box, told: list[tuple[Array, Score]], learns: bool) -> Memory:
+    def of(cls, box: Box, told: list[tuple[Array, Score, Detail | None]], learns: bool) -> Memory:
         self, best = cls(box, learns), dict[int, Score]()
-        for x, score in told:
+        for x, score, detail in told:
             if self.covers(x):
-                key = self._key(x)
+                key, others = self._branch_key(x, score, detail)
+                self.implied += others * (key not in best)
                 best[key] = min(score, best.get(key, FAILED))
                 self._count(key, x, score)
         self.loaded_keys = np.array(sorted(best), dtype=np.uint64)
@@ -53,6 +58,9 @@ class Memory:
     def recall(self, x: Array) -> Score | None:
         """The score of a point that was asked before. One still in flight has none to give."""
         key = self._key(x)
+        if self.branches and self._score(key) is None:
+            keys = (self._key(x, unused) for unused in self.branches)
+            key = next((each for each in keys if self._score(each) is not None), key)
         if self.tally.scatter and (mean := self.tally.mean(key)) is not None:
             known = self._score(key)
             return (
@@ -64,17 +72,19 @@ class Memory:
 
     def expect(self, x: Array) -> None:
         if self.learns and self._score(key := self._key(x)) is None:
-            self.in_flight.add(key)
+            self.in_flight[key] = x
 
-    def settle(self, x: Array, score: Score | None) -> None:
+    def settle(self, x: Array, score: Score | None, detail: Detail | None = None) -> None:
         """Notes a point's score. With None, the point counts as untried again."""
         if not self.learns:
             return
-        key = self._key(x)
-        self.in_flight.discard(key)
-        if score is not None:
-            self._count(key, x, score)
-        if score is not None and ((known := self._score(key)) is None or score < known):
+        self.in_flight.pop(self._key(x), None)
+        if score is None:
+            return
+        key, others = self._branch_key(x, score, detail)
+        self._count(key, x, score)
+        if (known := self._score(key)) is None or score < known:
+            self.implied += others * (known is None)
             if (place := self._place(key)) is not None:
                 self.loaded_keys = np.delete(self.loaded_keys, place)
                 self.loaded_scores = np.delete(self.loaded_scores, place, axis=0)
@@ -88,11 +98,11 @@ class Memory:
 
     @property
     def exhausted(self) -> bool:
-        return self.known >= self.box.size
+        return self.known + self.implied >= self.box.size
 
     @property
     def all_asked(self) -> bool:
-        return self.known + len(self.in_flight) >= self.box.size
+        return self.known + self.implied + len(self.in_flight) >= self.box.size
 
     def untried(self, near: Array, rng: np.random.Generator) -> Array:
         """A point not asked yet, if there is one: by a random walk from `near`, else by count."""
@@ -103,29 +113,48 @@ class Memory:
             if self.all_asked or self.recall(x) is None:
                 return x
         if math.isfinite(box.size) and box.counted:
-            while self.recall(x) is not None:
+            # What is implied may be too much to count through, so that is done a part at a time.
+            for _ in range(self.known + len(self.in_flight) + 1000 * bool(self.branches)):
+                if self.recall(x := box.numbered(self.cursor)) is None:
+                    return x
                 self.cursor += 1
-                x = box.numbered(self.cursor)
-        elif box.ruled:  # the walk may have been held at a wall
+        if box.ruled or self.branches:  # the walk may have been held at a wall, or in a branch
             fresh = map(box.decode, box.spread(rng.random((_WALK, len(point)))))
             x = next((each for each in fresh if self.recall(each) is None), x)
         return x
 
     def _count(self, key: int, x: Array, score: Score) -> None:
-        if score[0] or not abs(score[1]) < 1e150:
+        if score[0] or not abs(score[1]) < LARGEST_VALUE:
             self.tally.fail(key)
         elif math.isfinite(self.box.size):
             self.tally.add(key, x, score[1])
 
-    def _key(self, x: Array) -> int:
-        if x is not self.latest[0]:  # one point is recalled, expected and settled in a row
-            exact = math.isfinite(self.box.size)
-            cell = x if exact else np.rint(self.box.encode(x) * _CELLS)
-            if exact and self.box.ruled:  # a computed value may have been rounded on its way back
-                cell = x[self.box.free]
-            digest = blake2b(cell.tobytes(), digest_size=8).digest()
-            self.latest = x, int.from_bytes(digest, "little")
-        return self.latest[1]
+    def _branch_key(self, x: Array, score: Score, detail: Detail | None) -> tuple[int, float]:
+        """An evaluation's key, and how many other points it stands for."""
+        if detail is None or (unused := detail.unused) is None:
+            return self._key(x), 0.0
+        if not any((unused == branch).all() for branch in self.branches):
+            # One that did not end may have stopped before it came to some variables.
+            if detail.cut or score[1] == math.inf or len(self.branches) == _MOST_BRANCHES:
+                return self._key(x), 0.0
+            self.branches.append(unused)
+        counted = math.isfinite(self.box.size) and not self.box.ruled
+        return self._key(x, unused), math.prod(
+            self.box.levels[unused].tolist()
+        ) - 1 if counted else 0.0
+
+    def _key(self, x: Array, unused: Mask | None = None) -> int:
+        if x is self.latest[0] and unused is None:  # it is recalled, expected and settled in a row
+            return self.latest[1]
+        # A computed variable is left out: it may have been rounded on its way back.
+        box = self.box
+        cell = x[box.free] if math.isfinite(box.size) else np.rint(box.encode(x) * _CELLS)
+        if unused is not None:
+            cell[unused] = math.inf
+        key = int.from_bytes(blake2b(cell.tobytes(), digest_size=8).digest(), "little")
+        if unused is None:
+            self.latest = x, key
+        return key
 
     def _score(self, key: int) -> Score | None:
         if (place := self._place(key)) is None:
@@ -141,7 +170,7 @@ class Memory:
     def __getstate__(self) -> dict[str, Any]:
         keys = np.array(list(self.scores), dtype=np.uint64)
         scores = _packed(list(self.scores.values()))
-        state = {**vars(self), "scores": (keys, scores), "in_flight": sorted(self.in_flight)}
+        state = {**vars(self), "scores": (keys, scores)}
         state["latest"] = None, 0
         if math.isfinite(self.box.size):
             keys, both = np.append(self.loaded_keys, keys), (self.loaded_scores, scores)
@@ -155,7 +184,7 @@ class Memory:
     def __setstate__(self, state: dict[str, Any]) -> None:
         keys, scores = state["scores"]
         by_key = dict(zip(keys.tolist(), map(_unpacked, scores.tolist()), strict=True))
-        vars(self).update(state, scores=by_key, in_flight=set(state["in_flight"]))
+        vars(self).update(state, scores=by_key)
 
 
 def _packed(scores: list[Score]) -> Array:

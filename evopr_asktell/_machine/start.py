@@ -8,12 +8,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from evopr_asktell._machine.adaptive import Adaptive
-from evopr_asktell._machine.dispatcher import Dispatcher
+from evopr_asktell._machine.dispatcher import Dispatcher, final
 from evopr_asktell._machine.findings import LARGEST_MODEL
 from evopr_asktell._machine.memory import Memory
 from evopr_asktell._machine.phases import Evolutionary, Static
 from evopr_asktell._method import Method
-from evopr_asktell._searches.base import FAILED, Context, Score
+from evopr_asktell._models.curves import Curves
+from evopr_asktell._searches.base import FAILED, Context, Detail, Score
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
 
@@ -21,13 +22,14 @@ _MACHINES = {"auto": Adaptive.start, "paper": Evolutionary.start, "static": Stat
 # Of a long record the searches read the two ends and the best: this many rows or numbers at each.
 _MOST_ROWS, _MOST_NUMBERS = 2**14, 2**22
 
-Told = tuple[Array, Score]
+Told = tuple[Array, Score, Detail | None]
 
 
 def start(
     method: Method, context: Context, told: Iterable[Told], pending: list[Array]
 ) -> Dispatcher:
-    box = context.box
+    box, curves = context.box, Curves()
+    told = ((x, final(score, detail, curves), detail) for x, score, detail in told)
     most = min(_MOST_ROWS, _MOST_NUMBERS // context.n)
     known = list(told) if box.size < np.inf else _ends_and_best(told, most)
     # Proposals collide on a grid. With few variables, the default method's also do as it
@@ -36,9 +38,13 @@ def start(
     memory = Memory.of(box, known, learns=collides) if collides or known or pending else None
     machine = _MACHINES[method.name](method, context)
     if known := _ends_and_best(known, most):
-        points, scores = zip(*known, strict=True)
-        machine.recover(Trail(np.array([box.encode(x) for x in points]), list(scores)))
-    dispatcher = Dispatcher(machine, context.width, memory)
+        xs, scores, details = zip(*known, strict=True)
+        points = np.array([box.encode(x) for x in xs])
+        machine.recover(Trail(points, list(scores)))
+        for point, score, detail in zip(points, scores, details, strict=True):
+            if machine.attentive:
+                machine.note(point, score, detail, awaited=False)
+    dispatcher = Dispatcher(machine, context.width, memory, curves)
     dispatcher.recalls += len(known)  # a design may be answered from the record in one go
     for x in pending:
         dispatcher.expect(x)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from evopr_asktell._machine.findings import Findings
-from evopr_asktell._searches.base import Solution
+from evopr_asktell._searches.base import LARGEST_VALUE, Solution
 from evopr_asktell._searches.default.survey import Nudge, Sounding, Transect
 from evopr_asktell._searches.trail import Trail
 
@@ -59,7 +59,10 @@ class Surveyor:
         return Transect(found.best, found.best, found.terrain, found.ruler)
 
     def _nudge(self, elite: list[Solution]) -> Nudge | None:
-        found, valued = self.findings, [each for each in elite if abs(each.score[1]) < 1e150]
+        found, valued = (
+            self.findings,
+            [each for each in elite if abs(each.score[1]) < LARGEST_VALUE],
+        )
         if len(valued) < 2:
             return None
         # Not the best: a descent may have taken it to where even a nudge makes a difference.

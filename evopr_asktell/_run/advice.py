@@ -18,7 +18,7 @@ from evopr_asktell._models.ceiling import Ceiling
 from evopr_asktell._run.evaluations import Row
 from evopr_asktell._run.settings import Settings
 from evopr_asktell._run.smoothing import TWINS, neighbours, safest
-from evopr_asktell._searches.base import Score
+from evopr_asktell._searches.base import LARGEST_VALUE, Score
 from evopr_asktell._space.box import Array
 
 _AWAY = 1e-3  # on some axis, as a share of its range
@@ -82,7 +82,7 @@ def recommend(settings: Settings, best: Row | None, rows: Iterable[Row]) -> Reco
 
 
 def _usable(score: Score) -> bool:
-    return abs(score[1]) < 1e150 and not score[0]
+    return abs(score[1]) < LARGEST_VALUE and not score[0]
 
 
 def _reliable(rows: list[Row], maximize: bool) -> list[Row]:
@@ -103,7 +103,7 @@ def _shows_noise(rows: list[Row], maximize: bool) -> bool:
     The nudge is the first set of twins away from the best point of its time. Any others may have
     closed in on a jump or a pole, where their values differ without any noise.
     """
-    rows = [row for row in rows if abs(row.value) < 1e150]
+    rows = [row for row in rows if abs(row.value) < LARGEST_VALUE]
     if len(rows) < 2:
         return False
     xs, values = np.nan_to_num([row.x for row in rows]), np.array([row.value for row in rows])

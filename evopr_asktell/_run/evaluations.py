@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any, overload
 
-from evopr_asktell._searches.base import Constrained, Phase, Score, failure
+import numpy as np
+
+from evopr_asktell._searches.base import LARGEST_VALUE, Constrained, Detail, Phase, Score, failure
 from evopr_asktell._space.box import Array
 from evopr_asktell._space.space import Space
+
+Curve = tuple[tuple[float, float], ...]  # steps in order, each with the value there
 
 
 @dataclass(eq=False, slots=True)
@@ -27,7 +31,7 @@ class Row:
     reason: str | None = None  # why it failed
     objectives: tuple[float, ...] = ()  # every value, if there are several
     unused: tuple[str, ...] = ()  # the variables that had no bearing on it
-    progress: float | None = None  # how far it got, if it was cut short
+    curve: Curve = ()
 
     def score(self, maximize: bool) -> Score:
         loss = -self.value if maximize else self.value
@@ -35,8 +39,27 @@ class Row:
             return failure(self.constraints)
         return Constrained.of(loss, self.constraints) if self.constraints else (0.0, loss)
 
+    @property
+    def cut_short(self) -> bool:
+        return (
+            bool(self.curve) and math.isnan(self.value) and abs(self.curve[-1][1]) < LARGEST_VALUE
+        )
+
     def failed(self, maximize: bool) -> bool:
-        return self.score(maximize)[1] == math.inf
+        return self.score(maximize)[1] == math.inf and not self.cut_short
+
+    def outcome(self, space: Space, maximize: bool) -> tuple[Score, Detail | None]:
+        """What the searches are told."""
+        if not (self.unused or self.curve):
+            return self.score(maximize), None
+        unused = np.array([name in self.unused for name in space.names])[space.box.free]
+        steps = [(step, -v if maximize else v) for step, v in self.curve if abs(v) < LARGEST_VALUE]
+        shown = replace(self, value=self.curve[-1][1]) if self.cut_short else self
+        return shown.score(maximize), Detail(
+            unused if 0 < unused.sum() < len(unused) else None,
+            np.array(steps) if steps else None,
+            self.cut_short,
+        )
 
     def params(self, space: Space) -> dict[str, Any]:
         return space.params(self.x) if self.outside is None else dict(self.outside)
@@ -53,7 +76,7 @@ class Row:
         return replace(self, value=value, constraints=kept, reason=reason)
 
     def shown(self, space: Space) -> Evaluation:
-        told = self.value, self.constraints, self.phase, self.reason
+        told = self.value, self.constraints, self.phase, self.reason, self.unused, dict(self.curve)
         return Evaluation(self.number, self.id, self.x.copy(), self.params(space), *told)
 
 
@@ -66,10 +89,12 @@ class Evaluation:
         id: That of its candidate, or None for an added point.
         x: The point, of shape (n,). A choice that the space no longer has is NaN here.
         params: The point by name.
-        value: NaN if None was told.
+        value: NaN if None was told: it failed, or was cut short.
         constraints: Its constraint values, if it was told with any.
         phase: The part of the method that proposed it, or None for an added point.
         reason: Why it failed, if `minimize` or the command knew.
+        unused: The names of the variables that had no bearing on it.
+        curve: Its values on the way, by step.
     """
 
     number: int
@@ -80,6 +105,8 @@ class Evaluation:
     constraints: tuple[float, ...]
     phase: Phase | None
     reason: str | None
+    unused: tuple[str, ...] = ()
+    curve: dict[float, float] = field(default_factory=dict)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Evaluation) and self._contents() == other._contents()

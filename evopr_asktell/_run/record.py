@@ -57,7 +57,7 @@ class Record:
         self.hold(row)
         score = row.score(self.maximize)
         if score[1] == math.inf:
-            self.nfail += 1
+            self.nfail += not row.cut_short
         elif score < self.best_score:
             self._lead(row, score)
         return score
@@ -65,6 +65,7 @@ class Record:
     def hold(self, row: Row) -> None:
         """Keeps an evaluation in memory, if there is room."""
         self.room -= ROW_BYTES + 8 * len(row.x) + 32 * len(row.constraints)
+        self.room -= 120 * len(row.curve) + 8 * len(row.unused)
         if self.room >= 0:
             self.log.append(row)
 
@@ -119,6 +120,8 @@ class Record:
         """What a result's message must add when there is no usable best point."""
         if self.best is not None:
             return " No feasible point was found." if self.best_score[0] > 0 else ""
+        if self.nfail < self.nfev and any(row.cut_short for row in self.rows()):
+            return " No evaluation within the space has run to its end."
         if self.nfail < self.nfev:
             return " No successful evaluation lies within the space and its rules."
         return " Every evaluation failed." if self.nfev else " Nothing has been evaluated."
@@ -128,7 +131,7 @@ class Record:
         self.set_best(None)
         self.history = array("d")
         for row in self.rows():
-            if (score := row.score(self.maximize)) < self.best_score and not self._failed(row):
+            if (score := row.score(self.maximize)) < self.best_score and score[1] < math.inf:
                 self._lead(row, score)
 
     def _lead(self, row: Row, score: Score) -> None:

@@ -10,11 +10,11 @@ from evopr_asktell._machine.dispatcher import Dispatcher, repeats
 from evopr_asktell._machine.memory import Memory
 from evopr_asktell._machine.start import start
 from evopr_asktell._run.advice import Advice
-from evopr_asktell._run.evaluations import Evaluations, Row
+from evopr_asktell._run.evaluations import Curve, Evaluations, Row
 from evopr_asktell._run.record import Amendment, Record
 from evopr_asktell._run.results import Candidate, History, Result
 from evopr_asktell._run.settings import Settings
-from evopr_asktell._searches.base import Phase, Solution
+from evopr_asktell._searches.base import Detail, Phase, Score, Solution
 from evopr_asktell._space.box import Array
 
 # The most that a batch holds unasked: a design can have thousands of long points.
@@ -54,7 +54,7 @@ class Run:
         batch = [self.ask()]
         assert self.searches is not None
         while len(batch) < _LARGEST_BATCH and self.has_room():
-            if not (self.searches.ready() or self.searches.only_repeats(len(batch))):
+            if not (self.searches.ready() or self.searches.wants_more(len(batch))):
                 break
             batch.append(self.ask())
         return batch
@@ -72,15 +72,24 @@ class Run:
         return self.searches is None or self.searches.follow(id, asked, x)
 
     def tell(
-        self, id: int, value: float, constraints: tuple[float, ...], reason: str | None = None
+        self,
+        id: int,
+        value: float,
+        constraints: tuple[float, ...],
+        reason: str | None = None,
+        unused: tuple[str, ...] = (),
+        curve: Curve = (),
     ) -> Row:
         record = self.record
         in_flight = 1 if id + 1 == record.asked else min(record.asked - id, len(record.pending))
         row = record.pending.pop(id)
         row.value, row.constraints, row.reason = value, constraints, reason
-        score = record.append(row)
+        row.unused, row.curve = unused, curve
+        score, detail = record.append(row), None
+        if unused or curve:
+            score, detail = self._outcome(row)
         if self.searches is not None:
-            self.searches.tell(id, row.x if row.outside is None else None, score, in_flight)
+            self.searches.tell(id, row.x if row.outside is None else None, score, detail, in_flight)
         else:
             self._census = None
         return row
@@ -88,11 +97,11 @@ class Run:
     def add(self, row: Row) -> None:
         if row.outside is None and self.settings.space.broken(row.x):
             row.outside = self.settings.space.params(row.x)
-        score = self.record.append(row)
+        self.record.append(row)
         if self.searches is not None:
-            self.searches.add(row.x if row.outside is None else None, score)
+            self.searches.add(row.x if row.outside is None else None, *self._outcome(row))
         elif self._census and row.outside is None and self._census.covers(row.x):
-            self._census.settle(row.x, score)
+            self._census.settle(row.x, *self._outcome(row))
 
     def abandon(self, id: int) -> None:
         row, self._census = self.record.pending.pop(id), None
@@ -120,12 +129,12 @@ class Run:
         taken, settings = self.record.nfev + len(self.record.pending), self.settings
         if settings.budget is not None and taken >= settings.budget:
             return False
-        return taken < settings.space.box.size or not self._memory().all_asked or self._repeats
+        return not (self._may_be_full(taken) and self._memory().all_asked) or self._repeats
 
     @property
     def exhausted(self) -> bool:
         """Whether every point of a finite space has been evaluated, and once is enough."""
-        full = self.record.nfev >= self.settings.space.box.size and self._memory().exhausted
+        full = self._may_be_full(self.record.nfev) and self._memory().exhausted
         return full and not self._repeats
 
     @property
@@ -173,6 +182,18 @@ class Run:
             _advice=Advice(self.settings, best, evaluations.rows),
         )
 
+    def _outcome(self, row: Row) -> tuple[Score, Detail | None]:
+        return row.outcome(self.settings.space, self.settings.maximize)
+
+    def _may_be_full(self, taken: int) -> bool:
+        """An evaluation that left variables unused takes more than one point of a finite space."""
+        size, searches = self.settings.space.box.size, self.searches
+        if taken >= size or math.isinf(size):
+            return taken >= size
+        if searches is None:
+            return bool(self._census) or any(row.unused for row in self.record.log)
+        return bool(searches.memory and searches.memory.branches)
+
     def _memory(self) -> Memory:
         """Which points of a finite space are taken."""
         memory = self._census = self._census or (self.searches or self._new_searches()).memory
@@ -182,9 +203,7 @@ class Run:
     def _new_searches(self) -> Dispatcher:
         record, settings = self.record, self.settings
         context = replace(settings.context(record.asked), evaluations=record.nfev)
-        told = (
-            (row.x, row.score(settings.maximize)) for row in record.rows() if row.outside is None
-        )
+        told = ((row.x, *self._outcome(row)) for row in record.rows() if row.outside is None)
         pending = [row.x for row in record.pending.values() if row.outside is None]
         return start(settings.method, context, told, pending)
 

@@ -5,16 +5,17 @@ from __future__ import annotations
 import enum
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from evopr_asktell._space.box import Array, Box
+from evopr_asktell._space.box import Array, Box, Mask
 
 # (violation, value), smaller is better. Comparing tuples then puts feasible before infeasible,
 # the smaller violation before the larger, and only then looks at the value.
 Score = tuple[float, float]
 FAILED: Score = (math.inf, math.inf)
+LARGEST_VALUE = 1e150  # that a model takes: its square is still finite
 
 
 class Constrained(tuple[float, float]):
@@ -33,6 +34,14 @@ class Constrained(tuple[float, float]):
 def failure(constraints: tuple[float, ...]) -> Score:
     """The score of a point with no value. A broken constraint may be why, and shows the way."""
     return Constrained.of(math.inf, constraints) if any(c > 0 for c in constraints) else FAILED
+
+
+class Detail(NamedTuple):
+    """What an evaluation may tell besides its score."""
+
+    unused: Mask | None  # the axes that had no bearing on it
+    curve: Array | None  # rows of a step and the loss there
+    cut: bool  # whether it stopped early, so that its score is only that of the last step
 
 
 class Phase(enum.Enum):

@@ -155,6 +155,20 @@ class Box:
             point[self.discrete] = self.encode(self.decode(point))[self.discrete]
         return point
 
+    def round_all(self, points: Array) -> Array:
+        """A copy of many points with each discrete axis at its value. None is repaired."""
+        points = points.copy()
+        if not (axes := self.discrete).size:
+            return points
+        levels = self.levels[axes]
+        shares = (np.minimum(np.floor(points[:, axes] * levels), levels - 1) + 0.5) / levels
+        logarithmic = self.logarithmic[self.levels[self.logarithmic] > 0]
+        origin, span = self.origin[logarithmic], self.span[logarithmic]
+        values = np.rint(np.exp(origin + points[:, logarithmic] * span))
+        values = np.minimum(np.maximum(values, self.low[logarithmic]), self.high[logarithmic])
+        points[:, axes], points[:, logarithmic] = shares, (np.log(values) - origin) / span
+        return points
+
     @property
     def resolution(self) -> Array:
         """For each axis, the smallest move that floating point does not lose."""

@@ -6,7 +6,7 @@ TABLES = {
     "progress": "asked INTEGER, nfev INTEGER, nfail INTEGER, phase TEXT, numbered INTEGER",
     "evaluations": "number INTEGER PRIMARY KEY, id INTEGER UNIQUE, params TEXT NOT NULL, "
     "value REAL, constraints TEXT NOT NULL, phase TEXT, reason TEXT, "
-    "objectives TEXT, unused TEXT, progress REAL",
+    "objectives TEXT, unused TEXT, curve TEXT",
     "changes": "place INTEGER PRIMARY KEY, kind TEXT NOT NULL, number INTEGER, was TEXT NOT NULL",
     "improvements": "number INTEGER PRIMARY KEY, value REAL, phase TEXT, feasible INTEGER",
     "pending": "id INTEGER PRIMARY KEY, params TEXT NOT NULL, phase TEXT NOT NULL, holder TEXT",
@@ -20,7 +20,7 @@ FROM_FORMAT_1 = (
     "UPDATE progress SET numbered = nfev",
     "ALTER TABLE evaluations ADD COLUMN objectives TEXT",
     "ALTER TABLE evaluations ADD COLUMN unused TEXT",
-    "ALTER TABLE evaluations ADD COLUMN progress REAL",
+    "ALTER TABLE evaluations ADD COLUMN curve TEXT",
     f"CREATE TABLE changes ({TABLES['changes']})",
     "PRAGMA user_version = 2",
 )

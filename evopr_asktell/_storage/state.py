@@ -27,7 +27,7 @@ from evopr_asktell._storage import codec
 
 FORMAT = 2
 # Raise this with any change to the fields of a search or the machine, or to the points they ask.
-REVISION = 7
+REVISION = 8
 
 _COLUMNS = [field.name for field in fields(Row)]
 _COUNTS = "asked", "numbered", "nfev", "nfail", "room"
@@ -63,7 +63,7 @@ def restore(stored: dict[str, Any]) -> Run:
     def row(cells: list[Any]) -> Row:
         given = dict(zip(stored["columns"], cells, strict=False))
         given["x"], given["phase"] = np.array(given["x"]), given["phase"] and Phase(given["phase"])
-        return Row(**given)
+        return Row(**{name: given[name] for name in _COLUMNS if name in given})
 
     settings = restore_settings(stored["settings"])
     record = Record(settings.maximize, phase=Phase(stored["phase"]), **stored["progress"])

@@ -112,9 +112,11 @@ class Tables:
         reason = row.reason and row.reason[:MAX_REASON].encode(errors="replace").decode()
         cells = row.number, row.id, self._points.dumps(row.x, row.outside), row.value
         told = values.dumps(row.constraints), row.phase and row.phase.value, reason
-        more = (values.dumps(each) if each else None for each in (row.objectives, row.unused))
+        more = (
+            values.dumps(each) if each else None for each in (row.objectives, row.unused, row.curve)
+        )
         query = "INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
-        self.database.execute(query, (*cells, *told, *more, row.progress))
+        self.database.execute(query, (*cells, *told, *more))
 
     def drop_evaluations(self, numbers: list[int]) -> None:
         self.database.executemany("DELETE FROM evaluations WHERE number = ?", zip(numbers))
@@ -162,16 +164,14 @@ class Tables:
         self._replace("elite", rows, 4)
 
     def _row(self, number: int, id: int | None, params: str, value: Any, *rest: Any) -> Row:
-        constraints, phase, reason, objectives, unused, progress = rest
+        constraints, phase, reason, *more = rest
         x, outside = self._points.loads(params)
-        row = Row(x, id, phase and Phase(phase), outside, number, reason=reason, progress=progress)
+        row = Row(x, id, phase and Phase(phase), outside, number, reason=reason)
         row.value = math.nan if value is None else float(value)
         if constraints != "[]":
             row.constraints = tuple(map(float, values.loads(constraints)))
-        if objectives or unused:
-            row.objectives, row.unused = (
-                values.loads(each or "[]") for each in (objectives, unused)
-            )
+        if any(more):
+            row.objectives, row.unused, row.curve = (values.loads(each or "[]") for each in more)
         return row
 
     def _replace(self, table: str, rows: Iterable[tuple[Any, ...]], width: int) -> None:

@@ -44,12 +44,12 @@ def credited(monkeypatch):
     """Each (params, value, constraints) that an optimizer accepts."""
     calls, tell, add = [], EvoPR.tell, EvoPR.add
 
-    def noted_tell(self, candidate, value, constraints=None, x=None):
-        tell(self, candidate, value, constraints, x=x)
+    def noted_tell(self, candidate, value, constraints=None, x=None, **details):
+        tell(self, candidate, value, constraints, x=x, **details)
         calls.append((x or candidate.params, value, constraints))
 
-    def noted_add(self, x, value, constraints=None):
-        add(self, x, value, constraints)
+    def noted_add(self, x, value, constraints=None, **details):
+        add(self, x, value, constraints, **details)
         calls.append((x, value, constraints))
 
     monkeypatch.setattr(EvoPR, "tell", noted_tell)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evopr_asktell._models.trend import Trend
-from evopr_asktell._searches.base import Constrained, Score
+from evopr_asktell._searches.base import LARGEST_VALUE, Constrained, Score
 from evopr_asktell._searches.default.ruler import LARGEST_HEIGHT
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array, Mask
@@ -63,7 +63,7 @@ class Archive:
 
     def trend(self) -> Trend | None:
         """Of the values, feasible or not."""
-        usable = np.abs(self.scores[:, 1]) < 1e150
+        usable = np.abs(self.scores[:, 1]) < LARGEST_VALUE
         enough = np.count_nonzero(usable) > self.points.shape[1]
         return Trend.fit(self.points[usable], self.scores[usable, 1]) if enough else None
 

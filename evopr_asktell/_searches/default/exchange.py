@@ -8,7 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evopr_asktell._models.warp import Warp
-from evopr_asktell._searches.base import Batch, Context, Phase, Score, Search, Solution
+from evopr_asktell._searches.base import (
+    LARGEST_VALUE,
+    Batch,
+    Context,
+    Phase,
+    Score,
+    Search,
+    Solution,
+)
 from evopr_asktell._searches.default.ruler import Ruler, rounding
 from evopr_asktell._searches.default.terrain import Terrain
 from evopr_asktell._space.box import Array
@@ -52,7 +60,7 @@ class Exchange(Search):
         self.keep_best(batch, scores)
         self.values += [value for _, value in scores]  # it is the objective that is surveyed
         values, ruler, terrain, self.done = np.array(self.values), self.ruler, self.terrain, True
-        if not np.abs(values).max() < 1e150 or values[0] in values[2:]:
+        if not np.abs(values).max() < LARGEST_VALUE or values[0] in values[2:]:
             return
         blur = 4 * max(map(ruler.doubt, self.values)) + 20 * rounding((0.0, self.values[0]))
         blur /= float(np.ptp(values))

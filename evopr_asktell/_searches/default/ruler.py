@@ -10,7 +10,7 @@ import numpy as np
 from evopr_asktell._models.ceiling import Ceiling
 from evopr_asktell._models.digits import Digits
 from evopr_asktell._models.warp import Misfit, Warp
-from evopr_asktell._searches.base import Constrained, Score, failure
+from evopr_asktell._searches.base import LARGEST_VALUE, Constrained, Score, failure
 from evopr_asktell._space.box import Array
 
 LARGEST_HEIGHT = 1e305  # leaves room to add a few
@@ -64,7 +64,9 @@ class Ruler:
         `misfit` is on the scale of a log-likelihood. Heights stay as they are near the lowest
         value, so that no search has to start again.
         """
-        if not 0 < np.ptp(values) < 1e150 or (self.warp and not all(map(self.warp.covers, values))):
+        if not 0 < np.ptp(values) < LARGEST_VALUE or (
+            self.warp and not all(map(self.warp.covers, values))
+        ):
             return
         low, gaps = (0.0, float(values.min())), values - values.min()
         slopes = [np.ones(len(values)), [self.slope((0.0, value)) for value in values.tolist()]]

@@ -59,6 +59,8 @@ class Line:
             self.places.insert(index, place)
             self.heights.insert(index, rise)
             self.blurs.insert(index, blur)
+        if len(self.places) > 2 and not any(self.heights):
+            self.best = place  # a variable with no effect drifts, or one value would look vital
 
     def sharpen(self, blur: float) -> None:
         """Forgets the places whose heights were lost in a blur that has since cleared."""
@@ -191,6 +193,7 @@ class Separable(Improver):
     score: Score = (0.0, 0.0)  # of the last base that was
     expected: float = 0.0  # the height of `base` above that, if the moves add up
     slack: float = 0.0
+    settled: bool = False  # whether it has nothing left to do but look for other valleys
 
     def propose(self, context: Context) -> Batch | None:
         if self.stalled or self.spent:
@@ -241,6 +244,7 @@ class Separable(Improver):
                 moves[axis] = self.ruler.height(score, self.score), score
         self.base = np.array([line.best for line in self.lines])
         self.combined = len(moves) > 1
+        self.settled = not (moves or any(ln.hilly or ln.tries < 6 for ln in self.lines))
         self.expected = sum(rise for rise, _ in moves.values())
         self.slack = -_TOLERANCE * self.expected + 10 * len(moves) * self.ruler.blur(self.score)
         if len(moves) == 1:

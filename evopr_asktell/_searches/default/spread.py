@@ -8,11 +8,7 @@ from evopr_asktell._searches.base import Context
 from evopr_asktell._searches.paper.design import orthogonal_array
 from evopr_asktell._space.box import Array
 
-
-def design_size(context: Context) -> int:
-    """Added points count towards it."""
-    # Discrete variables come with plateaus, where a local search has less to go on.
-    return min(max((context.budget or 64) // 4, 9), 16) if context.box.discrete.size else 9
+DESIGN_SIZE = 9  # added points count towards it
 
 
 def spread_points(context: Context) -> Array:
@@ -22,7 +18,7 @@ def spread_points(context: Context) -> Array:
     place in the box, not even its centre, is tried for certain. Choices take turns.
     """
     rng, n, box = context.rng, context.n, context.box
-    count = max(design_size(context) - context.evaluations, 2, min(context.width, 256))
+    count = max(DESIGN_SIZE - context.evaluations, 2, min(context.width, 256))
     array = orthogonal_array(4 if n <= 4 and count <= 9 else 13)
     rows = np.resize(np.r_[0, 1 + rng.permutation(len(array) - 1)], count)
     columns = np.resize(rng.permutation(array.shape[1]), n)

@@ -9,7 +9,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from evopr_asktell._searches.base import Batch, Context, Phase, Score, Search, Solution
+from evopr_asktell._searches.base import (
+    LARGEST_VALUE,
+    Batch,
+    Context,
+    Phase,
+    Score,
+    Search,
+    Solution,
+)
 from evopr_asktell._searches.default.limits import Limits
 from evopr_asktell._searches.default.ruler import Ruler
 from evopr_asktell._searches.default.terrain import Kind, Terrain
@@ -102,7 +110,7 @@ class Sounding(Search):
     def observe(self, batch: Batch, scores: list[Score]) -> None:
         origin, self.done = (0.0, self.best.score[1]), True
         rises = self.ruler.heights([(0.0, value) for _, value in scores], origin)
-        if np.abs(rises).max() < 1e150:
+        if np.abs(rises).max() < LARGEST_VALUE:
             short, long = (np.append(0, half) for half in rises.reshape(2, 3))
             bend = np.linalg.norm(np.diff(short, 2)) - 6 * self.ruler.blur(origin)
             broad = np.linalg.norm(np.diff(long, 2)) + np.ptp(long) / 13

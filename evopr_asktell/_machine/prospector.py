@@ -1,0 +1,89 @@
+"""When the default method takes a point from its global model, and when from its lanes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from evopr_asktell._machine.findings import LARGEST_MODEL, Findings
+from evopr_asktell._models.process import Process
+from evopr_asktell._searches.base import FAILED, LARGEST_VALUE, Detail, Score
+from evopr_asktell._searches.default.atlas import Atlas
+from evopr_asktell._searches.default.prospect import Prospect
+from evopr_asktell._searches.default.spread import DESIGN_SIZE
+from evopr_asktell._space.box import Array
+
+_LARGEST_MIXED = 64  # variables, if some are discrete: many of them then often go unused
+_EVALUATIONS = 300  # for which it runs
+_CHEAP = 30  # evaluations for each variable. A budget of k times that shortens its run k times
+_LEAST_SHARE, _MOST_SHARE = 0.05, 0.9
+
+
+@dataclass(eq=False)
+class Prospector:
+    """The model opens alone. Then it shares the points with the lanes, by how often each wins.
+
+    A descent that converges wins often, and so takes over where precision is to be had. Under
+    noise, on plateaus and at the bottom it wins seldom, and the model has the run again.
+    """
+
+    findings: Findings
+    prospect: Prospect
+    best: Score = FAILED
+    wins: float = 0.3  # the recent share of the model's points that were the best so far
+    rival: float = 0.3  # the same for the lanes
+    credit: float = 0.0
+    uneven: bool = False  # whether variables go unused, or evaluations are cut short
+
+    @classmethod
+    def start(cls, findings: Findings) -> Prospector | None:
+        box = findings.context.box
+        largest = _LARGEST_MIXED if box.discrete.size else LARGEST_MODEL
+        if len(box.free) > largest or not findings.has("global"):
+            return None
+        parts = Atlas.empty(box), Process.start(box.unordered), findings.has("relinking")
+        return cls(findings, Prospect(*parts))
+
+    @property
+    def limit(self) -> float:
+        """The evaluations after which it retires. A large budget shows that they are cheap."""
+        context = self.findings.context
+        return _EVALUATIONS * min(1, _CHEAP * context.n / (context.budget or 1))
+
+    @property
+    def suits(self) -> bool:
+        """Whether it may go before the first descent, which needs smooth ground and some budget."""
+        found, context = self.findings, self.findings.context
+        if context.short or self.uneven:
+            return True
+        bumpy = found.terrain.rough or context.box.discrete.size
+        return bool(bumpy and found.elite.members and not found.hemmed)
+
+    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool) -> None:
+        self.prospect.atlas.add(point, score, detail and detail.unused)
+        self.uneven |= detail is not None and (detail.cut or detail.unused is not None)
+        won, self.best = score < self.best, min(score, self.best)
+        if self.findings.context.evaluations <= DESIGN_SIZE + 2:
+            return
+        if awaited:
+            self.rival += (won - self.rival) / 8
+        else:
+            self.wins += (won - self.wins) / 12
+
+    def due(self) -> bool:
+        """Whether the next point is the model's. Each call counts as a point."""
+        found, prospect = self.findings, self.prospect
+        if found.context.evaluations < 10 + 3 * found.context.n:
+            return True
+        if self.uneven and prospect.starved(prospect.atlas.known):
+            return True
+        # SQP wins seldom however well it does: most of its points lie just outside.
+        rival = max(self.rival, 0.25 * (found.hemmed and not self.uneven))
+        odds = ((self.wins + 0.05) / (rival + 0.02)) ** 3
+        self.credit += min(max(odds / (1 + odds), _LEAST_SHARE), _MOST_SHARE)
+        due = self.credit >= 1
+        self.credit -= due
+        return due
+
+    def pick(self, flying: Array) -> Array | None:
+        ceiling = min(self.findings.ruler.ceiling.value, LARGEST_VALUE)
+        return self.prospect.pick(flying, ceiling, self.findings.context)
