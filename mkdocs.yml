@@ -10,6 +10,7 @@ nav:
       - spaces.md
       - constraints.md
       - noise.md
+      - tuning.md
       - record.md
       - parallel.md
       - run-files.md

@@ -1,4 +1,4 @@
-"""The `hosts` command: what a trial costs inside each host, against its own random search."""
+"""The `hosts` command: what a trial costs inside each host, against its random search or TPE."""
 
 import argparse
 import gc
@@ -16,7 +16,7 @@ from typing import Any
 from benchmarks import tables
 from benchmarks.options import numbers, positive
 
-_TURN = 50  # trials
+_TURN = 10  # trials
 _RECENT = 500  # trials
 _CATEGORIES = [3, 1, 0, 2]
 
@@ -32,6 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--mixed", action="store_true", help="floats, integers and categories in turn")
     add("--objective", choices=list(_OBJECTIVES), default="rastrigin")
     add("--hosts", nargs="+", choices=["nevergrad", "optuna"], default=["nevergrad", "optuna"])
+    add("--peer", choices=["random", "tpe"], default="random", help="for Optuna")
     add("--storage", choices=["memory", "journal", "sqlite"], default="memory", help="for Optuna")
 
 
@@ -48,9 +49,19 @@ def main(args: argparse.Namespace) -> None:
     kind = "mixed variables" if args.mixed else "floats"
     tables.show(
         f"CPU time per trial, {args.objective.title()} of {args.variables} {kind}",
-        ["host", "trials", "EvoPR", "random", "ratio", "ratio, all trials", "cold resume (s)"],
+        [
+            "host",
+            "trials",
+            "EvoPR",
+            "peer",
+            "ratio",
+            "ratio, all trials",
+            "cold resume (s)",
+            "in the peer's trials",
+        ],
         rows,
-        f"Milliseconds per trial over the last {_RECENT} trials, with the host's own work and an "
+        f"The peer is {args.peer}, or in Nevergrad random search. Milliseconds per trial over the "
+        f"last quarter of the trials, or the last {_RECENT}, with the host's own work and an "
         "objective that costs next to nothing, without garbage collection. A cold resume loads "
         "the run and makes one trial.",
     )
@@ -66,11 +77,13 @@ def _rows(
         while size := min(_TURN, count - done):
             turns.append((size, _seconds(partial(ours, size)), _seconds(partial(theirs, size))))
             done += size
-        trials, evopr, random = map(sum, zip(*turns[-_RECENT // _TURN :], strict=True))
+        recent = turns[-min(_RECENT, count // 4 + 1) // _TURN :]
+        trials, evopr, random = map(sum, zip(*recent, strict=True))
         _, all_evopr, all_random = map(sum, zip(*turns, strict=True))
         times = 1e3 * evopr / trials, 1e3 * random / trials
         ratios = evopr / random, all_evopr / all_random
-        yield [host, f"{count:,}", *map(tables.figure, (*times, *ratios, resume()))]
+        cold = (seconds := resume()), seconds * trials / random
+        yield [host, f"{count:,}", *map(tables.figure, (*times, *ratios, *cold))]
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -161,7 +174,8 @@ def _optuna(args: argparse.Namespace, folder: Path, stuck: bool) -> tuple[_Run, 
         return _OBJECTIVES[args.objective]([suggest(trial, i) for i in range(args.variables)])
 
     def open_study(name: str) -> optuna.Study:
-        sampler = EvoPRSampler(seed=0) if name == "evopr" else optuna.samplers.RandomSampler(0)
+        peer = optuna.samplers.TPESampler if args.peer == "tpe" else optuna.samplers.RandomSampler
+        sampler = EvoPRSampler(seed=0) if name == "evopr" else peer(seed=0)
         return optuna.create_study(
             storage=storage(name), study_name=name, sampler=sampler, load_if_exists=True
         )

@@ -152,7 +152,7 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
                 f"with num_workers={self.num_workers}, because its {error}"
             ) from None
         for x, loss, limits in known:
-            search.add(x, loss, self._padded(loss, limits))
+            search.add(x, loss, self._padded(loss, limits), unused=self._layout.unused(x))
         self._box, self._known = box, []
         return search
 
@@ -168,11 +168,11 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
             self._known.append((x, loss, limits))
             return
         if asked := self._pending.pop(candidate.uid, None):
-            search.tell(asked[0], loss, limits)
+            search.tell(asked[0], loss, limits, unused=self._layout.unused(x))
         elif is_best or holds(self._box, x):
             if is_best:
                 self._widen(search, self._box)
-            search.add(x, loss, limits)
+            search.add(x, loss, limits, unused=self._layout.unused(x))
         if search.nfev % (_PATIENCE * (len(x) + 1)) == 0:
             self._widen(search, self._box)
 

@@ -18,6 +18,7 @@ from nevergrad import errors, p
 from nevergrad.parametrization import _datalayers as layers
 from nevergrad.parametrization import utils
 from nevergrad.parametrization._layering import Layered
+from nevergrad.parametrization.choice import BaseChoice
 from nevergrad.parametrization.container import Container
 
 from evopr_asktell import Real
@@ -42,6 +43,19 @@ class Layout:
             kinds += [leaf.kind] * leaf.initial.size
         initial, low, high, sigma = np.hstack([leaf.axes() for _, leaf, _ in self._leaves])
         self.axes = Axes(np.clip(initial, low, high), low, high, sigma, kinds)
+        # For each leaf within an option of a choice: its axes, the choice's axes, and that option.
+        switches = {path[:-1]: span for path, _, span in self._leaves if path[-1:] == ("indices",)}
+        self._options = [
+            (span, switches[path[:depth]], path[depth + 1])
+            for path, _, span in self._leaves
+            for depth, key in enumerate(path)
+            if key == "choices" and isinstance(_follow(self._root, path[:depth]), BaseChoice)
+        ]
+
+    def unused(self, x: Array) -> set[str] | None:
+        """The variables within the options that were not chosen."""
+        idle = (span for span, switch, option in self._options if option not in x[switch])
+        return {f"x{axis}" for span in idle for axis in range(span.start, span.stop)} or None
 
     def candidate(self, x: Array) -> p.Parameter:
         child = self._root.spawn_child()

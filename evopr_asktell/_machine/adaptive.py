@@ -194,7 +194,7 @@ class Adaptive(Machine):
             self.prospector = None
         return self.prospector is not None
 
-    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool) -> None:
+    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool | None) -> None:
         assert self.prospector is not None
         self.prospector.note(point, score, detail, awaited)
 
@@ -239,7 +239,8 @@ class Adaptive(Machine):
     def _next_lane(self) -> Lane | None:
         descent, busy = self.descent, self.running.values()
         if descent not in busy:
-            descent.follow(self.covariance, self.relinking, self.rebuild)
+            untouched = self.prospector is not None and self.prospector.leads
+            descent.follow(self.covariance, self.relinking, self.rebuild, untouched)
             fills_a_wait = busy and self.findings.terrain.kind is not Kind.RUGGED
             if descent.urgent or (descent.run and fills_a_wait):
                 return descent

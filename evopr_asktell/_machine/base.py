@@ -49,7 +49,8 @@ class Machine:
         """Whether it has a model of the whole run, which must `note` each evaluation at once."""
         return False
 
-    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool) -> None:
+    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool | None) -> None:
+        """`awaited` says whether a search asked for it, and is None if it comes from a record."""
         raise NotImplementedError
 
     def prefers_model(self, idle: bool) -> bool:

@@ -55,9 +55,16 @@ class DescentLane(Lane):
         return self.run is not None and (self.run.head_start > 0 or self.findings.endgame)
 
     def follow(
-        self, covariance: CovarianceLane, relinking: RelinkingLane, rebuild: RebuildLane
+        self,
+        covariance: CovarianceLane,
+        relinking: RelinkingLane,
+        rebuild: RebuildLane,
+        untouched: bool,
     ) -> None:
-        """Starts a descent from a new best solution, or moves the one under way there."""
+        """Starts a descent from a new best solution, or moves the one under way there.
+
+        An `untouched` one has not been through any search.
+        """
         findings, run, best = self.findings, self.run, self.findings.best
         if run and findings.hemmed:
             run.promote(SQP)
@@ -69,7 +76,8 @@ class DescentLane(Lane):
             self.run = None
         else:
             lanes = self, covariance, relinking, rebuild
-            fresh = run is None and self.polished == FAILED and not any(x.debt for x in lanes)
+            first = run is None and self.polished == FAILED and not any(x.debt for x in lanes)
+            fresh = first or untouched
             # Blocks bring many small gains, and each must not halt the relinking.
             head_start = 0 if relinking.leads else _HEAD_START * findings.context.n
             self.run = Descent.start(findings.improvers(best, fresh), head_start, findings.context)

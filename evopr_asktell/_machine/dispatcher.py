@@ -64,12 +64,14 @@ class Dispatcher:
     curves: Curves
     jobs: list[Job] = field(default_factory=list)
     recalls: int = _MOST_RECALLS  # that the next ask will make
+    picked: bool = False  # whether the last point was chosen by itself: a model's, or a repeat
     lag: float = 1.0  # a running mean of how many candidates are in flight
 
     def ask(self, id: int) -> tuple[Array, Phase]:
         """The point for a new candidate, in the user's coordinates."""
         box, memory, recalls = self.machine.context.box, self.memory, self.recalls
         if memory is not None and self._time_to_repeat(id, memory):
+            self.picked = True
             return memory.tally.promising(self.machine.context.rng), Phase.IMPROVEMENT
         most, self.recalls = recalls, _MOST_RECALLS
         while True:
@@ -100,15 +102,12 @@ class Dispatcher:
             memory.expect(x)
         return x, phase
 
-    def ready(self) -> int:
-        """How many more points the open batches hold."""
-        return sum(job.unasked for job in self.jobs)
-
     def wants_more(self, taken: int) -> bool:
-        """Whether `taken` points would leave a worker idle, while they come from no batch."""
-        if taken >= self.workers or self.memory is None:
-            return False
-        return self.memory.all_asked or self.machine.attentive
+        """Whether a batch of `taken` points leaves part of a search's, or a worker, waiting."""
+        if not self.picked and any(job.unasked for job in self.jobs):
+            return True
+        singly = self.machine.attentive or (self.memory is not None and self.memory.all_asked)
+        return taken < self.workers and (singly or self.picked)
 
     def tell(
         self, id: int, x: Array | None, score: Score, detail: Detail | None, in_flight: int
@@ -181,7 +180,7 @@ class Dispatcher:
 
     def _next_point(self, first: bool) -> tuple[Job | None, Array, Phase]:
         """The model is asked only `first`: it would give the same point again."""
-        modelled = first and self.machine.attentive
+        modelled, self.picked = first and self.machine.attentive, False
         if modelled and (point := self._model_point(idle=False)) is not None:
             return None, point, Phase.RELINKING
         if job := self._job_with_a_point():
@@ -196,7 +195,9 @@ class Dispatcher:
             return None
         context = self.machine.context
         flying = [context.box.encode(x) for x in self.memory.in_flight.values()]
-        return self.machine.pick(np.reshape(flying, (-1, context.n)))
+        point = self.machine.pick(np.reshape(flying, (-1, context.n)))
+        self.picked = point is not None
+        return point
 
     def _time_to_repeat(self, id: int, memory: Memory) -> bool:
         """Under noise every third point is a repeat, and more are towards the end."""

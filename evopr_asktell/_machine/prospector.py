@@ -31,6 +31,7 @@ class Prospector:
     best: Score = FAILED
     wins: float = 0.3  # the recent share of the model's points that were the best so far
     rival: float = 0.3  # the same for the lanes
+    leads: bool = False  # whether the best point is the model's
     credit: float = 0.0
     uneven: bool = False  # whether variables go unused, or evaluations are cut short
 
@@ -47,7 +48,8 @@ class Prospector:
     def limit(self) -> float:
         """The evaluations after which it retires. A large budget shows that they are cheap."""
         context = self.findings.context
-        return _EVALUATIONS * min(1, _CHEAP * context.n / (context.budget or 1))
+        share = min(1, _CHEAP * context.n / (context.budget or 1))
+        return _EVALUATIONS * max(share, self.uneven / 3)  # nothing else is fair to branches
 
     @property
     def suits(self) -> bool:
@@ -58,11 +60,12 @@ class Prospector:
         bumpy = found.terrain.rough or context.box.discrete.size
         return bool(bumpy and found.elite.members and not found.hemmed)
 
-    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool) -> None:
+    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool | None) -> None:
         self.prospect.atlas.add(point, score, detail and detail.unused)
         self.uneven |= detail is not None and (detail.cut or detail.unused is not None)
         won, self.best = score < self.best, min(score, self.best)
-        if self.findings.context.evaluations <= DESIGN_SIZE + 2:
+        self.leads = awaited is False if won else self.leads
+        if awaited is None or self.findings.context.evaluations <= DESIGN_SIZE + 2:
             return
         if awaited:
             self.rival += (won - self.rival) / 8

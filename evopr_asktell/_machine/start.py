@@ -43,7 +43,7 @@ def start(
         machine.recover(Trail(points, list(scores)))
         for point, score, detail in zip(points, scores, details, strict=True):
             if machine.attentive:
-                machine.note(point, score, detail, awaited=False)
+                machine.note(point, score, detail, awaited=None)
     dispatcher = Dispatcher(machine, context.width, memory, curves)
     dispatcher.recalls += len(known)  # a design may be answered from the record in one go
     for x in pending:

@@ -12,6 +12,7 @@ from evopr_asktell._space.box import Array, Mask
 # The prior of each size: its median, and the spread of its logarithm. A length is in diagonals.
 _LENGTH, _SIGNAL, _NOISE = (0.45, 1.25), (1.0, 0.6), (0.2, 1.0)
 _CHOICES = 2.0  # times longer: another value of a choice is as far as half an axis
+_UNTOLD = 0.03  # the noise's share at a point without values, or others would crowd round it
 _RATE = 0.2
 _JITTER = 1e-6
 
@@ -38,7 +39,8 @@ class Process:
         size, noise = np.exp(2 * self.logs[-2:]).tolist()
         spans = distances(points, points, scales, self.unordered)
         system = size * _matern(spans)
-        system.flat[:: len(system) + 1] += noise + _JITTER
+        told = np.arange(len(points)) < max(map(len, tables))
+        system.flat[:: len(system) + 1] += np.where(told, noise, noise * _UNTOLD) + _JITTER
         whiten = _inverse(np.linalg.cholesky(system))
         white, levels = np.zeros((len(points), sum(t.shape[1] for t in tables))), list[float]()
         for table in tables:

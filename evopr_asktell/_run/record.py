@@ -89,6 +89,7 @@ class Record:
         for old, new in amendments:
             was: dict[str, Any] = {"id": old.id, "params": old.params(space), "value": old.value}
             was |= {"constraints": old.constraints, "phase": old.phase and old.phase.value}
+            was |= {name: getattr(old, name) for name in ("unused", "curve") if getattr(old, name)}
             kind = "correct" if new else "forget"
             self.changes.append(Change(kind, old.number, was | {"reason": old.reason}))
             self.nfev -= new is None

@@ -54,7 +54,7 @@ class Run:
         batch = [self.ask()]
         assert self.searches is not None
         while len(batch) < _LARGEST_BATCH and self.has_room():
-            if not (self.searches.ready() or self.searches.wants_more(len(batch))):
+            if not self.searches.wants_more(len(batch)):
                 break
             batch.append(self.ask())
         return batch

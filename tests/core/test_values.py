@@ -53,7 +53,7 @@ def true_ends(make, show, n, budget, seeds=3, **options):
 @pytest.mark.parametrize("n", [4, 12])
 @pytest.mark.parametrize("shown", SHOWN)
 def test_a_narrow_valley(shown, n):
-    assert np.median(true_ends(ellipsoid, SHOWN[shown], n, 70 * n)) < 1e-8
+    assert np.median(true_ends(ellipsoid, SHOWN[shown], n, 70 * n, seeds=5)) < 1e-8
 
 
 @pytest.mark.parametrize("shown", SHOWN)

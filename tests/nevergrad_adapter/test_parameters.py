@@ -176,3 +176,16 @@ def test_a_parameter_of_an_unknown_class_is_refused():
 
     with pytest.raises(TypeError, match="holds a Homemade, which EvoPR cannot search"):
         EvoPR(p.Dict(x=Homemade())).ask()
+
+
+@pytest.mark.parametrize("kind", [ng.p.Choice, ng.p.TransitionChoice])
+def test_the_options_that_were_not_chosen_count_as_unused(kind, searches):
+    options = [ng.p.Array(shape=(2,), lower=0, upper=1), "plain", ng.p.Scalar(lower=0, upper=1)]
+    optimizer = ng.optimizers.registry["EvoPR"](ng.p.Dict(choices=kind(options)), budget=20)
+    expected = []
+    for count in range(20):
+        candidate = optimizer.ask()
+        optimizer.tell(candidate, float(count % 7))
+        expected.append([("x2",), ("x0", "x1", "x2"), ("x0", "x1")][candidate["choices"].index])
+    assert [row.unused for row in searches[-1].evaluations] == expected
+    assert len(set(expected)) == 3

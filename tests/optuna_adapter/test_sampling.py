@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from collections import Counter
 
 import numpy as np
 import optuna
@@ -146,7 +147,7 @@ def test_each_value_is_credited_to_the_point_that_was_evaluated(credited):
     study.add_trial(finished(added, true_value(added)))
     with pytest.warns(UserWarning, match="out of range"):
         study.optimize(sphere, n_trials=10)
-    assert all(value == true_value(params) for params, value, _ in credited)
+    assert all(value == true_value(params) for params, value, _ in credited if "x1" in params)
     missed = [point for point in points(study)[:-1] if point not in [c[0] for c in credited]]
     assert missed == [{"x0": 7.0, "x1": 0.0, "x2": 0.0}]
 
@@ -182,7 +183,33 @@ def test_with_one_parameter_fixed_the_others_are_optimized(by, credited):
             study.enqueue_trial({"x0": -1.7})
     study.optimize(sphere, n_trials=150)
     assert min(trial.value for trial in study.trials[40:]) == pytest.approx(9, abs=1e-2)
-    assert all(value == true_value({**params, "x0": -1.7}) for params, value, _ in credited)
+    own = credited[40:]  # for the first trial with that value, all earlier ones are the guide
+    assert all(value == true_value({**params, "x0": -1.7}) for params, value, _ in own)
+
+
+@pytest.mark.parametrize("by", ["sampler", "queue"])
+def test_each_fixed_value_gets_its_own_optimum(by):
+    def objective(trial):
+        k = trial.suggest_int("k", 0, 4)
+        return sum((trial.suggest_float(name, -5, 5) - k) ** 2 for name in "xy") + k
+
+    study = optuna.create_study(sampler=(sampler := EvoPRSampler(seed=0)))
+    for k in [0, 3, 4] * 35:
+        if by == "sampler":
+            study.sampler = optuna.samplers.PartialFixedSampler({"k": k}, sampler)
+        else:
+            study.enqueue_trial({"k": k})
+        study.optimize(objective, n_trials=1)
+    for k in 0, 3, 4:
+        assert min(t.value for t in study.trials if t.params["k"] == k) < k + 1e-3
+
+
+def test_a_value_that_is_fixed_only_once_is_guided_by_all_trials():
+    study = run(sphere, 30)
+    for x0 in np.linspace(1, 1.5, 10).tolist():
+        study.enqueue_trial({"x0": x0})
+    study.optimize(sphere, n_trials=10)
+    assert min(trial.value for trial in study.trials[30:]) < 0.3
 
 
 @pytest.mark.parametrize("failure", [ValueError, math.nan, None, math.inf, optuna.TrialPruned])
@@ -200,17 +227,60 @@ def test_it_steers_round_trials_without_a_usable_value(failure):
     assert study.best_value < 1e-2
 
 
-def test_pruned_trials_rank_behind_complete_ones_by_step_and_then_by_value(credited):
+def test_a_pruned_trial_is_told_with_its_curve_and_no_constraint(searches):
     study = optuna.create_study(sampler=EvoPRSampler(seed=0, search_space=BOX))
-    for step, value in [(0, -9.0), (5, 3.0), (5, 2.0), (None, 100.0), (None, 0.0)]:
+    for curve, value in [({1: 5.0, 2: 4.0}, 3.0), ({1: -9.0}, None), ({}, None)]:
         trial = study.ask(BOX)
-        if step is None:
-            study.tell(trial, value)
-        else:
-            trial.report(value, step)
-            study.tell(trial, state=TrialState.PRUNED)
-    ranked = sorted((sum(constraints or ()), value) for _, value, constraints in credited)
-    assert [value for _, value in ranked] == [100.0, 2.0, 3.0, -9.0]
+        for step, reported in curve.items():
+            trial.report(reported, step)
+        study.tell(trial, value, TrialState.PRUNED if value is None else None)
+    study.ask(BOX)
+    result = searches[-1].result()
+    assert [row.curve for row in result.evaluations] == [{1: 5.0, 2: 4.0}, {1: -9.0}, {}]
+    assert not any(row.constraints for row in result.evaluations)
+    assert (result.fun, result.nfail) == (3.0, 1)
+
+
+@pytest.mark.parametrize("pruner", ["MedianPruner", "SuccessiveHalvingPruner"])
+def test_noisy_curves_under_a_pruner_lead_to_the_optimum(pruner):
+    def regret(seed):
+        def train(trial):
+            true = sphere(trial, 4) / 50
+            for epoch in range(1, 10):
+                trial.report(loss := true + 1 / epoch + 0.01 * rng.normal(), epoch)
+                if trial.should_prune():
+                    raise optuna.TrialPruned
+            return loss
+
+        rng, chosen = np.random.default_rng(seed), getattr(optuna.pruners, pruner)()
+        study = optuna.create_study(sampler=EvoPRSampler(seed=seed), pruner=chosen)
+        study.optimize(train, n_trials=60)
+        return true_value({f"x{i}": study.best_params[f"x{i}"] for i in range(3)}) / 50
+
+    assert np.median([regret(seed) for seed in range(3)]) < 0.01
+
+
+@pytest.mark.parametrize("pruned", [False, True])
+def test_a_model_that_is_poor_until_it_is_tuned_gets_its_chance(pruned):
+    def objective(trial):
+        model = trial.suggest_categorical("model", ["a", "b", "c", "d"])
+        gap = sum((trial.suggest_float(f"{model}{i}", 0, 1) - 0.8) ** 2 for i in range(2))
+        loss = 0.03 + 3 * gap if model == "c" else 0.1 + gap / 20
+        trial.report(loss, 0)
+        if pruned and trial.number and loss > 0.15:
+            raise optuna.TrialPruned
+        return loss
+
+    for seed in range(2):
+        study = run(objective, 90, seed=seed)
+        assert min(Counter(trial.params["model"] for trial in study.trials).values()) >= 5
+        assert study.best_value < 0.05
+
+
+def test_an_unused_parameter_does_not_look_important():
+    study = run(lambda trial: sphere(trial) + 0 * trial.suggest_float("idle", 0, 1), 100)
+    weights = optuna.importance.get_param_importances(study)
+    assert min(weights, key=weights.get) == "idle"
 
 
 def test_it_searches_even_if_every_trial_is_pruned():

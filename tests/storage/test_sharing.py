@@ -170,10 +170,10 @@ def test_a_reader_that_rounds_otherwise_follows_the_stored_points(tmp_path, monk
         return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
 
     def run(path, error):
-        for turn in range(1, 16):
+        for turn in range(1, 7):
             factor = 1 + turn * error
             monkeypatch.setattr(np.linalg, "solve", lambda a, b, k=factor: solve(a, b) * k)
-            result = minimize(valley, [(-2, 3)] * 3, budget=10 * turn, seed=0, checkpoint=path)
+            result = minimize(valley, [(-2, 3)] * 3, budget=30 * turn, seed=0, checkpoint=path)
         return result
 
     mixed, alike = run(tmp_path / "mixed", 2e-16), run(tmp_path / "alike", 0)

@@ -45,11 +45,10 @@ class Atlas:
             self.points[twin], self.unused[twin], self.scores[twin] = new, idle, score
 
     def revise(self) -> None:
-        if self.surprised:
-            valued = np.array([value < math.inf for _, value in self.scores])
-            self.branches = Branches.learn(self.points[valued], self.unused[valued], self.box)
-            self.unused[~valued] = self.branches.unused(self.points[~valued])
-            self.surprised = False
+        valued = np.array([value < math.inf for _, value in self.scores])
+        self.branches = Branches.learn(self.points[valued], self.unused[valued], self.box)
+        self.unused[~valued] = self.branches.unused(self.points[~valued])
+        self.surprised = False
 
     @property
     def known(self) -> Array:
@@ -66,12 +65,10 @@ class Atlas:
         """For each pair of masked points, whether they count as one."""
         return distances(A, B, 1.0, self.box.unordered) < _NEAR
 
-    def sample(self, ceiling: float) -> tuple[Indices, Array, Array]:
+    def sample(self, among: Mask, ceiling: float) -> tuple[Indices, Array, Array]:
         """The places of the points to fit, those with a value first; the values; and the limits."""
-        places, half = (
-            sorted(range(len(self.scores)), key=self.scores.__getitem__),
-            _MOST_FITTED // 2,
-        )
+        places = sorted(np.flatnonzero(among).tolist(), key=self.scores.__getitem__)
+        half = _MOST_FITTED // 2
         if len(rest := places[half:]) > half:  # the best, and some of every rank
             places[half:] = [rest[k * len(rest) // half] for k in range(half)]
         places.sort(key=lambda place: not -LARGEST_VALUE < self.scores[place][1] < ceiling)
@@ -86,7 +83,7 @@ def heights_of(values: Array) -> Array:
     if not (above := np.sort(rises[rises > 0])).size:
         return rises
     heights: Array = np.log(
-        np.minimum(rises, 50 * (middle := above[len(above) // 2])) / middle + 0.3
+        np.minimum(rises, 1e3 * (middle := above[len(above) // 2])) / middle + 0.3
     )
     heights -= heights.mean()
     heights /= math.sqrt(heights @ heights / len(heights))

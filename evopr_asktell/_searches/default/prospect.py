@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,23 +30,38 @@ class Prospect:
     process: Process
     relinks: bool
     learnt: int = 0  # how many points the atlas had at the last fit
+    spent: list[Branch] = field(default_factory=list)  # those with no new point left
 
     def pick(self, flying: Array, ceiling: float, context: Context) -> Array | None:
         """The new point with the most expected improvement, if one is found."""
         atlas = self.atlas
-        atlas.revise()
-        places, values, limits = atlas.sample(ceiling)
-        if (count := len(values)) < 2:
-            return None
-        known, flying = atlas.known, atlas.masked(context.box.round_all(flying))
+        if atlas.surprised:
+            atlas.revise()
+            self.spent = []
+        flying = atlas.masked(context.box.round_all(flying))
+        while branch := self.starved(np.concatenate([atlas.known, flying])):
+            if (point := self._best(branch, flying, ceiling, context)) is not None:
+                return point
+            self.spent.append(branch)
+        return self._best(None, flying, ceiling, context)
+
+    def _best(
+        self, branch: Branch | None, flying: Array, ceiling: float, context: Context
+    ) -> Array | None:
+        """A branch is searched as if there were no other, whose values would drown its own."""
+        atlas, known = self.atlas, self.atlas.known
         taken = np.concatenate([known, flying])
-        fit = self._fit(np.concatenate([known[places], flying]), heights_of(values), limits)
+        among = known[:, branch[0]] == branch[1] if branch else np.ones(len(known), dtype=bool)
+        places, values, limits = atlas.sample(among, ceiling)
+        if (count := len(values)) < 2:
+            return self._stranger(branch, taken, context) if branch else None
+        news = 0 if branch else len(known) - self.learnt
+        self.learnt += news
+        points = np.concatenate([known[places], flying])
+        fit = taught(self.process, news, points, heights_of(values)[:, None], limits)
         # Under noise the lowest value is a lucky one, so the model's own estimates rank the points.
         means, excess = fit.smoothed()[:, 0], np.maximum(limits[:count], 0).sum(axis=1)
         ranking = np.lexsort((means[:count], excess))
-        if branch := self.starved(taken):
-            within = known[places[ranking], branch[0]] == branch[1]
-            ranking = ranking[within] if within.any() else ranking
         target = None if excess[ranking[0]] else means[ranking[0]]
         if target is not None and not (branch or limits.size):
             target = means[len(places) :].min(initial=target)  # as if those in flight were told
@@ -68,21 +83,29 @@ class Prospect:
         """
         box = self.atlas.box
         for axis in sorted({rule.switch for rule in self.atlas.branches.rules}):
-            if box.unordered[axis] or 0 < box.levels[axis] <= 3:
+            if box.unordered[axis] or (0 < box.levels[axis] <= 3 and axis not in box.logarithmic):
                 levels, places = int(box.levels[axis]), points[points[:, axis] >= 0, axis]
                 counts = np.bincount((places * levels).astype(int), minlength=levels)
-                if counts.min() < min(math.sqrt(len(places)), 0.4 * len(places) / levels):
-                    return axis, (int(counts.argmin()) + 0.5) / levels
+                fair = min(math.sqrt(len(places)), 0.4 * len(places) / levels)
+                for level in counts.argsort(kind="stable")[: np.count_nonzero(counts < fair)]:
+                    if (branch := (axis, (int(level) + 0.5) / levels)) not in self.spent:
+                        return branch
         return None
 
-    def _fit(self, points: Array, heights: Array, limits: Array) -> Posterior:
-        news, self.learnt = len(self.atlas.scores) - self.learnt, len(self.atlas.scores)
-        return taught(self.process, news, points, heights[:, None], limits)
+    def _stranger(self, branch: Branch, taken: Array, context: Context) -> Array | None:
+        """A random point of a branch that is new."""
+        atlas = self.atlas
+
+        def merit(points: Array) -> Array:
+            return np.where(atlas.near(atlas.masked(points), taken).any(axis=1), -np.inf, 0.0)
+
+        return choose(context.rng.uniform(0.1, 0.9, (8, context.n)), merit, branch, context)
 
     def _candidates(self, places: Indices, context: Context) -> Array:
         rng, elite = context.rng, self.atlas.points[places]
-        starts = elite[(len(elite) * rng.random(_PATHS + _MUTANTS) ** 2).astype(int)]
-        paths = _PATHS * self.relinks
+        fewer = 1 + (context.n < 4)
+        starts = elite[(len(elite) * rng.random((_PATHS + _MUTANTS) // fewer) ** 2).astype(int)]
+        paths = _PATHS // fewer * self.relinks
         guides = elite[rng.integers(len(elite), size=paths)]
         return np.concatenate(
             [
