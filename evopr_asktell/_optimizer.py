@@ -99,8 +99,8 @@ class EvoPR:
 
         `unused` names the variables that had no bearing on the value, such as the settings of a
         model that was not chosen. `curve` has the values on the way, as a list or by step. With a
-        curve and None for a value, the evaluation was cut short: it has not failed and is never
-        the best, and the search foresees its end from the other curves.
+        curve and None or NaN for a value, the evaluation was cut short: it has not failed and is
+        never the best, and the search foresees its end from the other curves.
         """
         id = self._pending_id(candidate)
         idle, steps = self._details(unused, curve)
@@ -155,10 +155,9 @@ class EvoPR:
         """
         idle, steps = self._details(unused, curve)
         space = self._run.settings.space
-        if idle and isinstance(x, Mapping):
-            middle = space.params(space.box.decode(np.full(len(space.box.free), 0.5)))
-            x = {name: middle[name] for name in idle} | dict(x)
-        point = space.point("x", x)
+        point = (
+            space.filled("x", x, idle) if idle and isinstance(x, Mapping) else space.point("x", x)
+        )
         value = check.objective_value("value", value)
         checked = check.constraint_values("constraints", constraints)
         self._run.add(Row(point, value=value, constraints=checked, unused=idle, curve=steps))

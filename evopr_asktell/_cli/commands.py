@@ -130,7 +130,7 @@ def export(args: Namespace) -> None:
     rows = (
         [row.id, *row.params(space).values(), row.value, *row.constraints]
         + [None] * (most - len(row.constraints))
-        + [row.phase and row.phase.value, row.reason]
+        + [row.phase and row.phase.value, "cut short" if row.cut_short else row.reason]
         for row in evaluations
     )
     write_table([*headings, "phase", "reason"], rows, args.format, args.decimal)

@@ -17,7 +17,7 @@ from __future__ import annotations
 import enum
 from dataclasses import dataclass, field
 
-from evopr_asktell._machine.base import Machine
+from evopr_asktell._machine.base import Machine, Origin
 from evopr_asktell._machine.descending import DescentLane
 from evopr_asktell._machine.elite import EliteSet
 from evopr_asktell._machine.findings import Findings
@@ -194,9 +194,9 @@ class Adaptive(Machine):
             self.prospector = None
         return self.prospector is not None
 
-    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool | None) -> None:
+    def note(self, point: Array, score: Score, detail: Detail | None, origin: Origin) -> None:
         assert self.prospector is not None
-        self.prospector.note(point, score, detail, awaited)
+        self.prospector.note(point, score, detail, origin)
 
     def prefers_model(self, idle: bool) -> bool:
         assert self.prospector is not None

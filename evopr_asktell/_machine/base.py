@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 from dataclasses import dataclass
 
 from evopr_asktell._machine.elite import EliteSet
@@ -18,6 +19,14 @@ from evopr_asktell._searches.base import (
 )
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
+
+
+class Origin(enum.Enum):
+    """Where an evaluation comes from."""
+
+    RECORD = enum.auto()
+    SEARCH = enum.auto()
+    OTHER = enum.auto()  # mostly the machine's model; also spare, late and added points
 
 
 @dataclass(eq=False)
@@ -49,8 +58,7 @@ class Machine:
         """Whether it has a model of the whole run, which must `note` each evaluation at once."""
         return False
 
-    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool | None) -> None:
-        """`awaited` says whether a search asked for it, and is None if it comes from a record."""
+    def note(self, point: Array, score: Score, detail: Detail | None, origin: Origin) -> None:
         raise NotImplementedError
 
     def prefers_model(self, idle: bool) -> bool:

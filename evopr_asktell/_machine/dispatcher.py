@@ -21,7 +21,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from evopr_asktell._machine.base import Machine
+from evopr_asktell._machine.base import Machine, Origin
 from evopr_asktell._machine.memory import Memory
 from evopr_asktell._models.curves import Curves
 from evopr_asktell._searches.base import (
@@ -75,8 +75,7 @@ class Dispatcher:
             return memory.tally.promising(self.machine.context.rng), Phase.IMPROVEMENT
         most, self.recalls = recalls, _MOST_RECALLS
         while True:
-            job, point, phase = self._next_point(first=recalls == most)
-            place = len(job.scores) - job.unasked - 1 if job else 0
+            job, place, point, phase = self._next_point(first=recalls == most)
             if box.ruled and (repaired := box.repair(point)) is not point:
                 point = repaired
                 if job and not _move(job, place, point):
@@ -114,7 +113,7 @@ class Dispatcher:
     ) -> None:
         """Takes a candidate's score. `in_flight` counts it and those asked after it."""
         context, awaited = self.machine.context, False
-        score = final(score, detail, self.curves)
+        score = foreseen(self.curves, score, detail)
         for job in self.jobs:
             if id in job.waiting:
                 awaited = True
@@ -133,7 +132,7 @@ class Dispatcher:
 
     def add(self, x: Array | None, score: Score, detail: Detail | None) -> None:
         """Takes an evaluation. Without `x` it lies outside the space, and only counts."""
-        self._take(x, final(score, detail, self.curves), detail, awaited=False)
+        self._take(x, foreseen(self.curves, score, detail), detail, awaited=False)
 
     def expect(self, x: Array) -> bool:
         """Notes a candidate that no search proposed, and says whether its point is new."""
@@ -168,27 +167,31 @@ class Dispatcher:
     def _take(self, x: Array | None, score: Score, detail: Detail | None, awaited: bool) -> None:
         machine, context = self.machine, self.machine.context
         context.evaluations += 1
+        teach(self.curves, score, detail)
         if x is None:
             return
         on_grid = awaited and not context.box.ruled  # even so, it may miss a rule by a hair
         if self.memory is not None and (on_grid or self.memory.covers(x)):
             self.memory.settle(x, score, detail)
         if machine.attentive:
-            machine.note(context.box.encode(x), score, detail, awaited)
+            machine.note(
+                context.box.encode(x), score, detail, Origin.SEARCH if awaited else Origin.OTHER
+            )
         if not awaited or score == FAILED:
             machine.offer(Solution(context.box.encode(x), score))
 
-    def _next_point(self, first: bool) -> tuple[Job | None, Array, Phase]:
+    def _next_point(self, first: bool) -> tuple[Job | None, int, Array, Phase]:
         """The model is asked only `first`: it would give the same point again."""
         modelled, self.picked = first and self.machine.attentive, False
         if modelled and (point := self._model_point(idle=False)) is not None:
-            return None, point, Phase.RELINKING
+            return None, 0, point, Phase.RELINKING
         if job := self._job_with_a_point():
+            place = len(job.scores) - job.unasked
             job.unasked -= 1
-            return job, job.batch[len(job.scores) - job.unasked - 1], job.search.phase
+            return job, place, job.batch[place], job.search.phase
         if modelled and (point := self._model_point(idle=True)) is not None:
-            return None, point, Phase.RELINKING
-        return None, *self.machine.spare()
+            return None, 0, point, Phase.RELINKING
+        return None, 0, *self.machine.spare()
 
     def _model_point(self, idle: bool) -> Array | None:
         if self.memory is None or not self.machine.prefers_model(idle):
@@ -236,21 +239,22 @@ class Dispatcher:
             self.machine.observe(job.search, job.batch, job.scores)
 
 
-def final(score: Score, detail: Detail | None, curves: Curves) -> Score:
-    """An evaluation's score at its end. That of one that was cut short is foreseen."""
-    if detail is not None and detail.curve is not None:
-        if detail.cut:
-            end = curves.foresee(detail.curve)
-            return (
-                Constrained.of(end, score.constraints)
-                if isinstance(score, Constrained)
-                else (0.0, end)
-            )
-        if abs(score[1]) < LARGEST_VALUE:
-            curves.add(detail.curve, score[1])
+def teach(curves: Curves, score: Score, detail: Detail | None) -> None:
+    """Lets them learn from an evaluation, if it ran to its end."""
+    if detail is not None and detail.cut:
+        return
+    if detail is not None and detail.curve is not None and abs(score[1]) < LARGEST_VALUE:
+        curves.add(detail.curve, score[1])
     if not score[0] and score[1] < curves.best:
         curves.best = score[1]
-    return score
+
+
+def foreseen(curves: Curves, score: Score, detail: Detail | None) -> Score:
+    """The score that an evaluation would have had at its end."""
+    if detail is None or detail.curve is None or not detail.cut:
+        return score
+    end = curves.foresee(detail.curve)
+    return Constrained.of(end, score.constraints) if isinstance(score, Constrained) else (0.0, end)
 
 
 def repeats(noisy: bool | None, memory: Memory) -> bool:

@@ -18,7 +18,7 @@ from evopr_asktell._space.box import Array, Box, Mask
 _RECENT = 2**11
 _CELLS = 2.0**42  # along a continuous axis: points in the same cell count as one
 _WALK = 30
-_MOST_BRANCHES = 32
+_MOST_BRANCHES = 64
 
 
 @dataclass(eq=False)
@@ -98,11 +98,11 @@ class Memory:
 
     @property
     def exhausted(self) -> bool:
-        return self.known + self.implied >= self.box.size
+        return self.known + self.implied >= self.box.size or (not self.in_flight and self._swept())
 
     @property
     def all_asked(self) -> bool:
-        return self.known + self.implied + len(self.in_flight) >= self.box.size
+        return self.known + self.implied + len(self.in_flight) >= self.box.size or self._swept()
 
     def untried(self, near: Array, rng: np.random.Generator) -> Array:
         """A point not asked yet, if there is one: by a random walk from `near`, else by count."""
@@ -112,12 +112,8 @@ class Memory:
             x = box.decode(point)
             if self.all_asked or self.recall(x) is None:
                 return x
-        if math.isfinite(box.size) and box.counted:
-            # What is implied may be too much to count through, so that is done a part at a time.
-            for _ in range(self.known + len(self.in_flight) + 1000 * bool(self.branches)):
-                if self.recall(x := box.numbered(self.cursor)) is None:
-                    return x
-                self.cursor += 1
+        if math.isfinite(box.size) and box.counted and (new := self._next_untried()) is not None:
+            return new
         if box.ruled or self.branches:  # the walk may have been held at a wall, or in a branch
             fresh = map(box.decode, box.spread(rng.random((_WALK, len(point)))))
             x = next((each for each in fresh if self.recall(each) is None), x)
@@ -131,17 +127,34 @@ class Memory:
 
     def _branch_key(self, x: Array, score: Score, detail: Detail | None) -> tuple[int, float]:
         """An evaluation's key, and how many other points it stands for."""
-        if detail is None or (unused := detail.unused) is None:
+        box, unused = self.box, detail and detail.unused
+        # One that did not end may have stopped before it read the settings of its choices.
+        if detail is None or unused is None or score[1] == math.inf:
+            return self._key(x), 0.0
+        if detail.cut and box.unordered[~unused].all():
             return self._key(x), 0.0
         if not any((unused == branch).all() for branch in self.branches):
-            # One that did not end may have stopped before it came to some variables.
-            if detail.cut or score[1] == math.inf or len(self.branches) == _MOST_BRANCHES:
+            if len(self.branches) == _MOST_BRANCHES:
                 return self._key(x), 0.0
             self.branches.append(unused)
-        counted = math.isfinite(self.box.size) and not self.box.ruled
-        return self._key(x, unused), math.prod(
-            self.box.levels[unused].tolist()
-        ) - 1 if counted else 0.0
+        if box.ruled or math.isinf(box.size):
+            return self._key(x, unused), 0.0
+        return self._key(x, unused), math.prod(box.levels[unused].tolist()) - 1
+
+    def _swept(self) -> bool:
+        """Under rules, nothing says how many points are implied. They have to be gone through."""
+        box = self.box
+        if not (self.branches and box.ruled and box.counted and math.isfinite(box.size)):
+            return False
+        return self._next_untried() is None and self.cursor >= box.size
+
+    def _next_untried(self) -> Array | None:
+        """By counting. What is implied may be too much for that, so it goes a part at a time."""
+        for _ in range(self.known + len(self.in_flight) + 1 + 1000 * bool(self.branches)):
+            if self.recall(x := self.box.numbered(self.cursor)) is None:
+                return x
+            self.cursor += 1
+        return None
 
     def _key(self, x: Array, unused: Mask | None = None) -> int:
         if x is self.latest[0] and unused is None:  # it is recalled, expected and settled in a row

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from evopr_asktell._machine.base import Origin
 from evopr_asktell._machine.findings import LARGEST_MODEL, Findings
 from evopr_asktell._models.process import Process
 from evopr_asktell._searches.base import FAILED, LARGEST_VALUE, Detail, Score
@@ -60,16 +61,17 @@ class Prospector:
         bumpy = found.terrain.rough or context.box.discrete.size
         return bool(bumpy and found.elite.members and not found.hemmed)
 
-    def note(self, point: Array, score: Score, detail: Detail | None, awaited: bool | None) -> None:
+    def note(self, point: Array, score: Score, detail: Detail | None, origin: Origin) -> None:
         self.prospect.atlas.add(point, score, detail and detail.unused)
         self.uneven |= detail is not None and (detail.cut or detail.unused is not None)
         won, self.best = score < self.best, min(score, self.best)
-        self.leads = awaited is False if won else self.leads
-        if awaited is None or self.findings.context.evaluations <= DESIGN_SIZE + 2:
+        if won:
+            self.leads = origin is Origin.OTHER
+        if self.findings.context.evaluations <= DESIGN_SIZE + 2:
             return
-        if awaited:
+        if origin is Origin.SEARCH:
             self.rival += (won - self.rival) / 8
-        else:
+        elif origin is Origin.OTHER:
             self.wins += (won - self.wins) / 12
 
     def due(self) -> bool:

@@ -8,7 +8,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from evopr_asktell._machine.adaptive import Adaptive
-from evopr_asktell._machine.dispatcher import Dispatcher, final
+from evopr_asktell._machine.base import Origin
+from evopr_asktell._machine.dispatcher import Dispatcher, foreseen, teach
 from evopr_asktell._machine.findings import LARGEST_MODEL
 from evopr_asktell._machine.memory import Memory
 from evopr_asktell._machine.phases import Evolutionary, Static
@@ -29,9 +30,11 @@ def start(
     method: Method, context: Context, told: Iterable[Told], pending: list[Array]
 ) -> Dispatcher:
     box, curves = context.box, Curves()
-    told = ((x, final(score, detail, curves), detail) for x, score, detail in told)
     most = min(_MOST_ROWS, _MOST_NUMBERS // context.n)
     known = list(told) if box.size < np.inf else _ends_and_best(told, most)
+    for _, score, detail in known:
+        teach(curves, score, detail)
+    known = [(x, foreseen(curves, score, detail), detail) for x, score, detail in known]
     # Proposals collide on a grid. With few variables, the default method's also do as it
     # converges, and there a memory costs little beside its models.
     collides = bool(box.discrete.size) or (method.name == "auto" and context.n <= LARGEST_MODEL)
@@ -43,7 +46,7 @@ def start(
         machine.recover(Trail(points, list(scores)))
         for point, score, detail in zip(points, scores, details, strict=True):
             if machine.attentive:
-                machine.note(point, score, detail, awaited=None)
+                machine.note(point, score, detail, Origin.RECORD)
     dispatcher = Dispatcher(machine, context.width, memory, curves)
     dispatcher.recalls += len(known)  # a design may be answered from the record in one go
     for x in pending:

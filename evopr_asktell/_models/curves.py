@@ -19,13 +19,20 @@ class Curves:
     whole: list[tuple[Array, float]] = field(default_factory=list)
     cut: list[tuple[Array, float]] = field(default_factory=list)
     best: float = math.inf  # of the feasible evaluations that ran to their end
+    guessed: bool = False  # whether an end was foreseen with no whole curve to go by
 
     def add(self, curve: Array, end: float) -> None:
         self.whole = [*self.whole[1 - _KEPT :], (_thinned(curve), end)]
 
+    @property
+    def outdated(self) -> bool:
+        """Whether those guesses can now be bettered. They may even be in the wrong units."""
+        return self.guessed and bool(self.whole)
+
     def foresee(self, curve: Array) -> float:
         """It ranks among those that went further as it did at its last step, but never first."""
         step, end = map(float, curve[-1])
+        self.guessed |= not self.whole
         further = [*self.whole, *(each for each in self.cut if each[0][-1, 0] > step)]
         if further:
             then = np.sort([np.interp(step, *other.T) for other, _ in further])
@@ -42,4 +49,5 @@ def _thinned(curve: Array) -> Array:
     """The early steps stay close together: there a curve bends most, and most are cut."""
     if len(curve) <= _STEPS:
         return curve
-    return curve.take(np.unique(np.geomspace(1, len(curve), _STEPS).round().astype(int)) - 1, 0)
+    kept: Array = curve[np.unique(np.geomspace(1, len(curve), _STEPS).round().astype(int)) - 1]
+    return kept

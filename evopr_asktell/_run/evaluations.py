@@ -73,7 +73,8 @@ class Row:
     ) -> Row:
         """With another value and, unless they are None, other constraints."""
         kept = self.constraints if constraints is None else constraints
-        return replace(self, value=value, constraints=kept, reason=reason)
+        curve = self.curve if value == value else ()  # or a failure would pass for an early stop
+        return replace(self, value=value, constraints=kept, reason=reason, curve=curve)
 
     def shown(self, space: Space) -> Evaluation:
         told = self.value, self.constraints, self.phase, self.reason, self.unused, dict(self.curve)

@@ -39,7 +39,7 @@ class Run:
     def ask(self) -> Candidate:
         record, settings = self.record, self.settings
         id = record.asked
-        if self.searches is None:
+        if self.searches is None or self.searches.curves.outdated:
             self.searches, self._census = self._new_searches(), None
         if id == 0 and settings.x0 is not None and self.searches.expect(settings.x0):
             x, phase = settings.x0, Phase.DESIGN

@@ -145,6 +145,15 @@ class Space:
                 )
         return nearest
 
+    def filled(self, argument: str, given: Mapping[str, Any], spare: Iterable[str]) -> Array:
+        """As `point`, with any values that the rules allow for the `spare` variables it lacks."""
+        for share in 0.5, 0.0, 1.0, 0.25, 0.75:
+            some = self.params(self._ranges.decode(np.full(len(self._ranges.free), share)))
+            x = self.point(argument, {name: some[name] for name in spare} | dict(given))
+            if not self.broken(x):
+                break
+        return x
+
     def _nearest(self, x: Array) -> Array:
         box = self._ranges
         values = np.fmin(np.fmax(x[box.free], box.low), box.high)

@@ -201,3 +201,55 @@ def test_a_run_with_branches_and_curves_resumes_exactly(through, tmp_path):
     assert broken.evaluations == unbroken.evaluations
     for ours, theirs in zip(broken.evaluations, unbroken.evaluations, strict=True):
         assert (ours.unused, ours.curve) == (theirs.unused, theirs.curve)
+
+
+@pytest.mark.parametrize("curve", [None, [2.0]], ids=["failed", "cut short"])
+def test_an_early_end_does_not_shut_out_a_branch(curve):
+    opt = EvoPR({"model": Choice(["plain", "net"]), "size": Integer(1, 9)}, seed=0)
+    opt.add({"model": "plain"}, 1.0, unused="size")
+    opt.add({"model": "net"}, None, unused="size", curve=curve)
+    while not opt.done:
+        opt.tell(c := opt.ask(), abs(c.params["size"] - 7))
+    assert opt.result().params == {"model": "net", "size": 7}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nested_branches_get_their_trials_too(seed):
+    space = {"inner": Choice(["u", "v"]), **MODELS, "d": (0, 1)}
+    opt, tries = EvoPR(space, seed=seed), Counter()
+    for _ in range(100):
+        p = (c := opt.ask()).params
+        way = p["inner"] if p["model"] == "flat" else p["model"]
+        name = {"u": "a", "v": "b", "deep": "c", "none": "d"}[way]
+        unused = set("abcd") - {name} | ({"inner"} if p["model"] != "flat" else set())
+        opt.tell(c, (way != "none") + (p[name] - 0.3) ** 2, unused=unused)
+        tries[way] += 1
+    assert min(tries["deep"], tries["u"] + tries["v"]) >= 9
+    assert min(tries["u"], tries["v"]) >= 2
+
+
+def test_curves_in_other_units_that_come_before_any_whole_one_are_read_again():
+    opt = EvoPR([(0, 1)] * 2, seed=0)
+    for count in range(50):
+        value = 1 + np.sum(((c := opt.ask()).x - 0.7) ** 2)
+        opt.tell(c, value if count > 4 else None, curve=[value / 1000] * (1 + (count > 4)))
+    assert min(each.fun for each in opt.elite) >= 1
+    assert opt.result().fun < 1 + 1e-4
+
+
+def test_rules_and_branches_go_together():
+    space = {"model": Choice(["i", "j"]), "i": Integer(0, 5), "j": Integer(0, 5)}
+    opt = EvoPR(space, require="i + j <= 6", budget=50, seed=0)
+    opt.add({"model": "i", "i": 5}, 5.0, unused="j")
+    assert opt.result().success
+    while not opt.done:
+        p = (c := opt.ask()).params
+        opt.tell(c, p[p["model"]], unused={"i", "j"} - {p["model"]})
+    assert opt.nfev == 12
+
+
+def test_an_evaluation_with_a_curve_can_be_corrected_to_a_failure():
+    opt = EvoPR([(0, 1)])
+    opt.tell(c := opt.ask(), 0.5, curve=[2, 1, 0.5])
+    opt.correct(c, None)
+    assert opt.result().nfail == 1

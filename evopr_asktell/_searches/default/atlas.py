@@ -105,7 +105,7 @@ def limits_of(scores: list[Score], valued: int) -> Array:
     limits = limits[:, (limits > 0).any(axis=0)]
     for column in limits.T:
         sizes = np.sort(np.abs(column[np.isfinite(column) & (column != 0)]))
-        unit = sizes[len(sizes) // 2] if len(sizes) else 1.0
+        unit = min(sizes[len(sizes) // 2], LARGEST_VALUE) if len(sizes) else 1.0
         # One that holds without saying by how much would seem to be on the very edge.
         column[column == 0] = -unit / 2
         column[:] = np.arcsinh(np.clip(column, -10 * float(unit), 10 * float(unit)) / unit)

@@ -52,9 +52,10 @@ class Prospect:
         atlas, known = self.atlas, self.atlas.known
         taken = np.concatenate([known, flying])
         among = known[:, branch[0]] == branch[1] if branch else np.ones(len(known), dtype=bool)
+        held = self._way_to(branch) if branch else {}
         places, values, limits = atlas.sample(among, ceiling)
         if (count := len(values)) < 2:
-            return self._stranger(branch, taken, context) if branch else None
+            return self._stranger(held, taken, context) if branch else None
         news = 0 if branch else len(known) - self.learnt
         self.learnt += news
         points = np.concatenate([known[places], flying])
@@ -74,7 +75,7 @@ class Prospect:
             merits[atlas.near(points, taken).any(axis=1)] = -np.inf
             return merits
 
-        return choose(self._candidates(places[ranking[:_ELITE]], context), merit, branch, context)
+        return choose(self._candidates(places[ranking[:_ELITE]], context), merit, held, context)
 
     def starved(self, points: Array) -> Branch | None:
         """A branch that has had less than its fair share of these masked points.
@@ -92,14 +93,23 @@ class Prospect:
                         return branch
         return None
 
-    def _stranger(self, branch: Branch, taken: Array, context: Context) -> Array | None:
+    def _way_to(self, branch: Branch) -> dict[int, float]:
+        """The places of its switch, and of those on which that one's own use depends."""
+        atlas, (axis, place) = self.atlas, branch
+        held = {axis: place}
+        if len(users := np.flatnonzero(~atlas.unused[:, axis])):
+            point = atlas.points[min(users.tolist(), key=atlas.scores.__getitem__)]
+            held |= {r.switch: point[r.switch] for r in atlas.branches.rules if r.unused[axis]}
+        return held
+
+    def _stranger(self, held: dict[int, float], taken: Array, context: Context) -> Array | None:
         """A random point of a branch that is new."""
         atlas = self.atlas
 
         def merit(points: Array) -> Array:
             return np.where(atlas.near(atlas.masked(points), taken).any(axis=1), -np.inf, 0.0)
 
-        return choose(context.rng.uniform(0.1, 0.9, (8, context.n)), merit, branch, context)
+        return choose(context.rng.uniform(0.1, 0.9, (8, context.n)), merit, held, context)
 
     def _candidates(self, places: Indices, context: Context) -> Array:
         rng, elite = context.rng, self.atlas.points[places]
@@ -131,13 +141,12 @@ def taught(process: Process, news: int, points: Array, heights: Array, limits: A
 
 
 def choose(
-    points: Array, merit: Callable[[Array], Array], branch: Branch | None, context: Context
+    points: Array, merit: Callable[[Array], Array], held: dict[int, float], context: Context
 ) -> Array | None:
-    """The best of some points, and of variants of the best of them."""
+    """The best of some points, and of variants of the best of them. Some axes are `held`."""
     box, best, merits = context.box, points[:0], np.empty(0)
     for again in True, False:
-        if branch:
-            points[:, branch[0]] = branch[1]
+        points[:, list(held)] = list(held.values())
         points = box.round_all(points)
         if box.ruled:  # a repair is slow, so only a few get one
             points = np.array([box.round(p) for p in points[(-merit(points)).argsort()[:8]]])
