@@ -15,6 +15,7 @@ from benchmarks.options import UsageError
 COMMANDS = {
     "compare": "EvoPR and its peers at equal budgets: BBOB, CEC 2017, constraints and tuning",
     "tuning": "Optuna's samplers and ours on surrogates of real tuning tasks",
+    "fronts": "EvoPR and its peers on several objectives: COCO, ZDT, DTLZ and tuning",
     "soco": "the paper's 19 functions, with the paper's figures beside ours",
     "paper": "Tables 2 to 6 of the paper",
     "breaks": "what EvoPR keeps of its score when it starts anew, or changes processor",

@@ -1,0 +1,49 @@
+"""The `fronts` command: EvoPR and its peers on several objectives."""
+
+import argparse
+
+from benchmarks import runner
+from benchmarks.fronts import ours, solvers, targets
+from benchmarks.fronts.suites import SUITES
+from benchmarks.options import check_known, numbers
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    add = parser.add_argument
+    add("--suites", nargs="+", choices=list(SUITES), default=list(SUITES), help="default: all")
+    add(
+        "--solvers",
+        nargs="+",
+        default=["evopr", *solvers.PEERS],
+        metavar="SPEC",
+        help="evopr[:key=value,...], nsga2 or sms[:population=N], optuna or de (default: all)",
+    )
+    add("--split", choices=["tune", "report"], default="report", help="default: report")
+    add("--cells", nargs="+", metavar="CELL", help="only these, such as 5x20 or 200")
+    add("--functions", type=_functions, metavar="F,F", help="only these, such as 1-10,zdt2")
+    add("--by", choices=["cell", "function"], default="cell", help="default: cell")
+    add("--slow", action="store_true", help="run the peers even where they are slow")
+    runner.configure(parser)
+
+
+def main(args: argparse.Namespace) -> None:
+    """Run what is missing, and print the tables of each suite."""
+    parsed = {spec: solvers.parse(spec) for spec in args.solvers}
+    suites = {name: SUITES[name] for name in args.suites}
+    cells = dict.fromkeys(cell for suite in suites.values() for cell in suite.cells)
+    functions = dict.fromkeys(each for suite in suites.values() for each in suite.functions)
+    check_known("cell", args.cells or [], cells)
+    check_known("function", args.functions or [], functions)
+    stamps = {spec: ours.stamp(each) for spec, each in parsed.items() if not solvers.is_peer(spec)}
+    for name in suites:
+        targets.show(name, stamps, args)
+
+
+def _functions(text: str) -> list[str]:
+    """COCO's go by number too."""
+    return [
+        name
+        for part in text.split(",")
+        for name in ([f"f{k}" for k in numbers(part)] if part[:1].isdecimal() else [part])
+    ]
