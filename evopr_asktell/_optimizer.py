@@ -10,7 +10,7 @@ import numpy as np
 
 from evopr_asktell import _checks as check
 from evopr_asktell._method import Method
-from evopr_asktell._run.evaluations import Curve, Evaluation, Row
+from evopr_asktell._run.evaluations import Curve, Evaluation, Row, value_of
 from evopr_asktell._run.results import (
     Candidate,
     Elite,
@@ -37,7 +37,8 @@ class EvoPR:
         seed: The same seed and the same calls give the same points.
         workers: How many evaluations will be in flight at a time. Any other number still works.
         x0: A point to ask first, as an array or a dict.
-        maximize: Whether larger values are better.
+        objectives: How many values an evaluation gives, or their names: from 2 to 16.
+        maximize: Whether larger values are better. With several objectives, for all or for each.
         method: "auto", "paper", "static" or a `Method`.
         require: Linear rules that every point asked obeys: texts such as "a + b <= 1", or SciPy's
             `LinearConstraint`.
@@ -63,13 +64,15 @@ class EvoPR:
         seed: int | np.random.Generator | None = None,
         workers: int = 1,
         x0: Any = None,
-        maximize: bool = False,
+        objectives: int | Sequence[str] | None = None,
+        maximize: bool | Sequence[bool] = False,
         method: str | Method = "auto",
         require: RulesLike = None,
         noisy: bool | None = None,
     ) -> None:
         space = Space(bounds, require)
-        self._run = Run(Settings.checked(space, budget, seed, workers, x0, maximize, method, noisy))
+        options = budget, seed, workers, x0, maximize, method, noisy, objectives
+        self._run = Run(Settings.checked(space, *options))
 
     def ask(self) -> Candidate:
         """The next point to evaluate. There always is one, whatever is outstanding."""
@@ -93,6 +96,7 @@ class EvoPR:
     ) -> None:
         """Gives a candidate its value, in any order.
 
+        With several objectives, `value` is a list of theirs, or a dict by name.
         NaN, None or an infinitely bad value is a failed evaluation. The point is feasible when
         all `constraints` are at most 0. `x` is the point that was really evaluated, as an array
         or a dict, if that was not quite the one asked.
@@ -104,7 +108,7 @@ class EvoPR:
         """
         id = self._pending_id(candidate)
         idle, steps = self._details(unused, curve)
-        value = float(value) if isinstance(value, float) else check.objective_value("value", value)
+        value = self._run.settings.value("value", value)
         checked = () if constraints is None else check.constraint_values("constraints", constraints)
         if x is not None:
             self._run.follow(id, point := self._run.settings.space.point("x", x))
@@ -134,7 +138,7 @@ class EvoPR:
         if len(set(ids)) < len(ids):
             twice = next(id for id in ids if ids.count(id) > 1)
             raise ValueError(f"candidates has candidate {twice} twice: give each one once.")
-        told = [check.objective_value(f"values[{i}]", value) for i, value in enumerate(told)]
+        told = [self._run.settings.value(f"values[{i}]", value) for i, value in enumerate(told)]
         checked = [check.constraint_values(f"constraints[{i}]", row) for i, row in enumerate(rows)]
         for id, value, row in zip(ids, told, checked, strict=True):
             self._run.tell(id, value, row)
@@ -158,7 +162,7 @@ class EvoPR:
         point = (
             space.filled("x", x, idle) if idle and isinstance(x, Mapping) else space.point("x", x)
         )
-        value = check.objective_value("value", value)
+        value = self._run.settings.value("value", value)
         checked = check.constraint_values("constraints", constraints)
         self._run.add(Row(point, value=value, constraints=checked, unused=idle, curve=steps))
 
@@ -177,7 +181,7 @@ class EvoPR:
         Its constraints stay unless others are given. The search starts again from the record.
         """
         old = self._told(evaluation)
-        value = check.objective_value("value", value)
+        value = self._run.settings.value("value", value)
         if constraints is not None:
             constraints = check.constraint_values("constraints", constraints)
         self._run.amend([(old, old.corrected(value, constraints))])
@@ -255,10 +259,16 @@ class EvoPR:
 
     @property
     def elite(self) -> list[Elite]:
-        """The elite set, best first. A point enters when the search that found it has ended."""
-        space, sign = self._run.settings.space, -1 if self._run.settings.maximize else 1
-        members = [(space.box.decode(m.point), m.score) for m in self._run.elite()]
-        return [Elite(x, space.params(x), sign * loss, not excess) for x, (excess, loss) in members]
+        """The elite set, best first. A point enters when the search that found it has ended.
+
+        With several objectives it is the ends of the front, as the search sees them.
+        """
+        settings = self._run.settings
+        members = [(settings.space.box.decode(m.point), m.score) for m in self._run.elite()]
+        return [
+            Elite(x, settings.space.params(x), value_of(score, settings.maximize), not score[0])
+            for x, score in members
+        ]
 
     def __repr__(self) -> str:
         settings, record = self._run.settings, self._run.record
@@ -274,6 +284,13 @@ class EvoPR:
         self._run = state.restore(stored)
 
     def _details(self, unused: object, curve: object) -> tuple[tuple[str, ...], Curve]:
+        if unused is None and curve is None:
+            return (), ()
+        if curve is not None and self._run.settings.objectives:
+            raise ValueError(
+                f"curve is {check.show(curve)}, and this run has several objectives: leave it "
+                "out, and tell None for an evaluation that was cut short."
+            )
         names = self._run.settings.space.names
         return check.names("unused", unused, names), check.curve("curve", curve)
 

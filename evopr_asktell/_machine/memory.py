@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from evopr_asktell._machine.tally import Tally
-from evopr_asktell._searches.base import FAILED, LARGEST_VALUE, Constrained, Detail, Score
+from evopr_asktell._searches.base import FAILED, LARGEST_VALUE, Constrained, Detail, Score, Several
 from evopr_asktell._space.box import Array, Box, Mask
 
 # With a continuous variable in the space, only recent points are likely to come up again.
@@ -120,6 +120,8 @@ class Memory:
         return x
 
     def _count(self, key: int, x: Array, score: Score) -> None:
+        if isinstance(score, Several):
+            return
         if score[0] or not abs(score[1]) < LARGEST_VALUE:
             self.tally.fail(key)
         elif math.isfinite(self.box.size):
@@ -201,12 +203,19 @@ class Memory:
 
 
 def _packed(scores: list[Score]) -> Array:
-    """A row for each score: its pair, how many constraints it has, and those."""
-    given = [score.constraints if isinstance(score, Constrained) else () for score in scores]
-    most = max(map(len, given), default=0)
-    rows = [(*s, len(c), *c, *[0] * (most - len(c))) for s, c in zip(scores, given, strict=True)]
-    return np.array(rows, dtype=float).reshape(-1, 3 + most)
+    """A row for each score: its pair, how many constraints and losses it has, and those."""
+    rows = []
+    for score in scores:
+        given = score.constraints if isinstance(score, Constrained) else ()
+        losses = score.losses if isinstance(score, Several) else ()
+        rows.append((*score, len(given), len(losses), *given, *losses))
+    width = max(map(len, rows), default=4)
+    return np.array([row + (0,) * (width - len(row)) for row in rows], float).reshape(-1, width)
 
 
 def _unpacked(row: list[float]) -> Score:
-    return Constrained.of(row[1], tuple(row[3 : 3 + int(row[2])])) if row[2] else (row[0], row[1])
+    violation, value, count, objectives, *rest = row
+    given, losses = tuple(rest[: int(count)]), tuple(rest[int(count) :][: int(objectives)])
+    if losses:
+        return Several.having(losses, given)
+    return Constrained.of(value, given) if given else (violation, value)

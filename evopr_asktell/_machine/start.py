@@ -11,6 +11,7 @@ from evopr_asktell._machine.adaptive import Adaptive
 from evopr_asktell._machine.base import Origin
 from evopr_asktell._machine.dispatcher import Dispatcher, foreseen, teach
 from evopr_asktell._machine.findings import LARGEST_MODEL
+from evopr_asktell._machine.frontier import Frontier
 from evopr_asktell._machine.memory import Memory
 from evopr_asktell._machine.phases import Evolutionary, Static
 from evopr_asktell._method import Method
@@ -39,7 +40,8 @@ def start(
     # converges, and there a memory costs little beside its models.
     collides = bool(box.discrete.size) or (method.name == "auto" and context.n <= LARGEST_MODEL)
     memory = Memory.of(box, known, learns=collides) if collides or known or pending else None
-    machine = _MACHINES[method.name](method, context)
+    begin = Frontier.start if context.objectives > 1 else _MACHINES[method.name]
+    machine = begin(method, context)
     if known := _ends_and_best(known, most):
         xs, scores, details = zip(*known, strict=True)
         points = np.array([box.encode(x) for x in xs])

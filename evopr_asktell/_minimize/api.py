@@ -32,7 +32,8 @@ def minimize(
     seed: int | np.random.Generator | None = None,
     workers: int | None = None,
     x0: Any = None,
-    maximize: bool = False,
+    objectives: int | Sequence[str] | None = None,
+    maximize: bool | Sequence[bool] = False,
     method: str | Method = "auto",
     require: RulesLike = None,
     noisy: bool | None = None,
@@ -49,10 +50,10 @@ def minimize(
     """Finds the point within `bounds` where `f` is smallest.
 
     Args:
-        f: Takes an array of shape (n,), or a dict if `bounds` is one, and returns a number. NaN
-            or None is a failed evaluation.
-        bounds: As for `EvoPR`, and so are `seed`, `x0`, `maximize`, `method`, `require`
-            and `noisy`.
+        f: Takes an array of shape (n,), or a dict if `bounds` is one, and returns a number, or
+            one for each of the `objectives`. NaN or None is a failed evaluation.
+        bounds: As for `EvoPR`, and so are `seed`, `x0`, `objectives`, `maximize`, `method`,
+            `require` and `noisy`.
         budget: The most evaluations. With no `target`, `timeout` or `callback` either, it is
             1,000 for each variable.
         workers: How many evaluations run at a time, in processes of their own if more than one.
@@ -81,14 +82,16 @@ def minimize(
         array([1., 1.])
     """
     objective = Objective.checked(f, constraints, catch, vectorized)
-    goal = None if target is None else (0.0, _loss(target, check.flag("maximize", maximize)))
     deadline = None if timeout is None else time.monotonic() + _seconds(timeout)
     progress = check.flag("progress", progress)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback is {check.show(callback)}: give a function of the Result.")
     workers = _workers(workers, executor)
     space = Space(bounds, require)
-    settings = Settings.checked(space, budget, seed, workers, x0, maximize, method, noisy)
+    options = budget, seed, workers, x0, maximize, method, noisy, objectives
+    settings = Settings.checked(space, *options)
+    goal = None if target is None else (0.0, _loss(target, settings))
+    objective.names = settings.objectives
     objective.check_variables(len(space.names))
     endless = all(end is None for end in (budget, target, timeout, callback))
     if endless:
@@ -143,10 +146,15 @@ def _workers(workers: int | None, executor: Any) -> int:
     return default if workers is None else workers
 
 
-def _loss(target: object, maximize: bool) -> float:
+def _loss(target: object, settings: Settings) -> float:
+    if settings.objectives:
+        raise ValueError(
+            f"target is {check.show(target)}, and there are {len(settings.objectives)} objectives, "
+            "which no one value ranks: end the run with a budget, a timeout or a callback."
+        )
     if math.isnan(value := check.number("target", target)):
         raise ValueError("target is nan: give a value that is good enough, or None.")
-    return -value if maximize else value
+    return -value if settings.maximize else value
 
 
 def _seconds(timeout: object) -> float:

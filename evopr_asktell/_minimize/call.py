@@ -126,8 +126,13 @@ class Call:
 
     def _show_progress(self) -> None:
         record = self.book.run.record
-        value = math.nan if record.best is None else record.best.value
+        if record.front is not None:
+            if record.nfev % (1 + len(record.front.members) // 20) == 0:  # a look takes that long
+                record.front.rows()
+            best = f"{len(record.front.members):,} on the front"
+        else:
+            best = f"best {math.nan if record.best is None else record.best.value:.6g}"
         infeasible = " (infeasible)" if record.best and record.best_score[0] > 0 else ""
         failed = f", {record.nfail} failed" if record.nfail else ""
-        self._bar.set_postfix_str(f"best {value:.6g}{infeasible}{failed}", refresh=False)
+        self._bar.set_postfix_str(f"{best}{infeasible}{failed}", refresh=False)
         self._bar.update(record.nfev - self._bar.n)

@@ -13,11 +13,13 @@ import numpy as np
 from evopr_asktell import _checks as check
 from evopr_asktell._minimize import scipy_constraints
 from evopr_asktell._minimize.scipy_constraints import Between, ScipyConstraint
+from evopr_asktell._run.evaluations import Value
+from evopr_asktell._run.objectives import checked_value
 
 Function = Callable[[Any], Any]
 Constraint = Function | ScipyConstraint
 # A point's value, its constraints, and why it failed if that is known.
-Outcome = tuple[float, tuple[float, ...], str | None]
+Outcome = tuple[Value, tuple[float, ...], str | None]
 
 
 def failure(reason: str) -> Outcome:
@@ -35,6 +37,7 @@ class Objective:
     paired: bool  # whether f returns (value, constraints)
     catch: tuple[type[Exception], ...]
     vectorized: bool
+    names: tuple[str, ...] = ()  # of the objectives, if there are several
 
     @classmethod
     def checked(cls, f: Any, constraints: Any, catch: Any, vectorized: Any) -> Objective:
@@ -95,14 +98,17 @@ class Objective:
             value = self.f(self._argument(points) if self.vectorized else points[0])
         except self.catch as error:
             return [failure(describe(error))] * len(points)
-        if isinstance(value, float) and not (self.paired or self.vectorized):
+        if isinstance(value, float) and not (self.paired or self.vectorized or self.names):
             return [(float(value), (), None)]
         value, *limits = _pair(value) if self.paired else (value,)
         if not self.vectorized:
-            return [_outcome(value, *limits)]
+            return [self._outcome(value, *limits)]
         values = _column("f(points)", value, len(points))
         columns = [_column("constraints(points)", column, len(points)) for column in limits]
-        return [_outcome(*row) for row in zip(values, *columns, strict=True)]
+        return [self._outcome(*row) for row in zip(values, *columns, strict=True)]
+
+    def _outcome(self, value: Any, *limits: Any) -> Outcome:
+        return checked_value("f(x)", value, self.names), sum(map(_numbers, limits), ()), None
 
     def _limits(
         self, returned: list[Any], count: int
@@ -167,10 +173,6 @@ def _column(name: str, returned: Any, count: int) -> list[Any]:
             f"each of the {count} points, which are the rows."
         )
     return column
-
-
-def _outcome(value: Any, *limits: Any) -> Outcome:
-    return check.objective_value("f(x)", value), sum(map(_numbers, limits), ()), None
 
 
 def _numbers(returned: Any) -> tuple[float, ...]:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from evopr_asktell._models.ceiling import Ceiling
-from evopr_asktell._run.evaluations import Row
+from evopr_asktell._run.evaluations import Row, Value
 from evopr_asktell._run.settings import Settings
 from evopr_asktell._run.smoothing import TWINS, neighbours, safest
 from evopr_asktell._searches.base import LARGEST_VALUE, Score
@@ -38,7 +38,7 @@ class Recommendation:
 
     x: Array
     params: dict[str, Any]
-    fun: float
+    fun: Value
     error: float
 
 
@@ -62,6 +62,9 @@ def recommend(settings: Settings, best: Row | None, rows: Iterable[Row]) -> Reco
     if best is None:
         return None
     rows, maximize, x = iter(rows), settings.maximize, best.x.copy()
+    if isinstance(maximize, tuple):  # the most balanced point, as it was told
+        error = math.nan if settings.noisy else 0.0
+        return Recommendation(x, settings.space.params(x), best.value, error)
     noisy, first = settings.noisy, list[Row]()
     if noisy is None:
         noisy = _shows_noise(first := list(islice(rows, _SCANNED)), maximize)

@@ -10,10 +10,20 @@ from typing import Any, overload
 
 import numpy as np
 
-from evopr_asktell._searches.base import LARGEST_VALUE, Constrained, Detail, Phase, Score, failure
+from evopr_asktell._searches.base import (
+    LARGEST_VALUE,
+    Constrained,
+    Detail,
+    Phase,
+    Score,
+    Several,
+    failure,
+)
 from evopr_asktell._space.box import Array
 from evopr_asktell._space.space import Space
 
+Value = Any  # a float, or with several objectives a tuple of them
+Senses = bool | tuple[bool, ...]  # whether to maximize: likewise
 Curve = tuple[tuple[float, float], ...]  # steps in order, each with the value there
 
 
@@ -26,14 +36,19 @@ class Row:
     phase: Phase | None = None
     outside: dict[str, Any] | None = None  # its params, if the space or a rule leaves it out
     number: int = 0  # from 1, in the order told; 0 while it is pending
-    value: float = math.nan
+    value: Value = math.nan
     constraints: tuple[float, ...] = ()
     reason: str | None = None  # why it failed
-    objectives: tuple[float, ...] = ()  # every value, if there are several
     unused: tuple[str, ...] = ()  # the variables that had no bearing on it
     curve: Curve = ()
 
-    def score(self, maximize: bool) -> Score:
+    def score(self, maximize: Senses) -> Score:
+        if isinstance(maximize, tuple):
+            losses = [-v if up else v for v, up in zip(self.value, maximize, strict=True)]
+            if not all(loss < math.inf for loss in losses):
+                return failure(self.constraints)
+            tame = [min(max(loss, -LARGEST_VALUE), LARGEST_VALUE) for loss in losses]
+            return Several.having(tuple(tame), self.constraints)
         loss = -self.value if maximize else self.value
         if not loss < math.inf:
             return failure(self.constraints)
@@ -45,10 +60,10 @@ class Row:
             bool(self.curve) and math.isnan(self.value) and abs(self.curve[-1][1]) < LARGEST_VALUE
         )
 
-    def failed(self, maximize: bool) -> bool:
+    def failed(self, maximize: Senses) -> bool:
         return self.score(maximize)[1] == math.inf and not self.cut_short
 
-    def outcome(self, space: Space, maximize: bool) -> tuple[Score, Detail | None]:
+    def outcome(self, space: Space, maximize: Senses) -> tuple[Score, Detail | None]:
         """What the searches are told."""
         if not (self.unused or self.curve):
             return self.score(maximize), None
@@ -69,7 +84,7 @@ class Row:
         return replace(self, x=x, outside=outside)
 
     def corrected(
-        self, value: float, constraints: tuple[float, ...] | None, reason: str | None = None
+        self, value: Value, constraints: tuple[float, ...] | None, reason: str | None = None
     ) -> Row:
         """With another value and, unless they are None, other constraints."""
         kept = self.constraints if constraints is None else constraints
@@ -90,7 +105,7 @@ class Evaluation:
         id: That of its candidate, or None for an added point.
         x: The point, of shape (n,). A choice that the space no longer has is NaN here.
         params: The point by name.
-        value: NaN if None was told: it failed, or was cut short.
+        value: NaN if None was told: it failed, or was cut short. With several objectives, a tuple.
         constraints: Its constraint values, if it was told with any.
         phase: The part of the method that proposed it, or None for an added point.
         reason: Why it failed, if `minimize` or the command knew.
@@ -102,7 +117,7 @@ class Evaluation:
     id: int | None
     x: Array
     params: dict[str, Any]
-    value: float
+    value: Value
     constraints: tuple[float, ...]
     phase: Phase | None
     reason: str | None
@@ -116,8 +131,19 @@ class Evaluation:
         return self.number
 
     def _contents(self) -> tuple[Any, ...]:
-        numbers = [*self.x.tolist(), self.value, *self.constraints]
+        numbers = [*self.x.tolist(), *listed(self.value), *self.constraints]
         return self.number, self.id, self.reason, [None if math.isnan(v) else v for v in numbers]
+
+
+def value_of(score: Score, maximize: Senses) -> Value:
+    """As the user told it."""
+    if isinstance(score, Several) and isinstance(maximize, tuple):
+        return tuple(-v if up else v for v, up in zip(score.losses, maximize, strict=True))
+    return -score[1] if maximize else score[1]
+
+
+def listed(value: Value) -> tuple[float, ...]:
+    return value if isinstance(value, tuple) else (value,)
 
 
 class Evaluations(Sequence[Evaluation]):

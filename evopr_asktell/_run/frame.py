@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from evopr_asktell._run.evaluations import Evaluation
+from evopr_asktell._run.evaluations import Evaluation, listed
 
 
-def data_frame(evaluations: Sequence[Evaluation], names: Sequence[str]) -> Any:
+def data_frame(
+    evaluations: Sequence[Evaluation], names: Sequence[str], objectives: Sequence[str]
+) -> Any:
     try:
         import pandas as pd
     except ImportError as error:
@@ -25,7 +27,10 @@ def data_frame(evaluations: Sequence[Evaluation], names: Sequence[str]) -> Any:
         "id": pd.Series([row.id for row in rows], dtype="Int64"),
     }
     after = {
-        "value": pd.Series([row.value for row in rows], dtype=float),
+        **{
+            name: pd.Series([listed(row.value)[place] for row in rows], dtype=float)
+            for place, name in enumerate(objectives or ["value"])
+        },
         **{f"constraint_{place + 1}": limits[place] for place in limits},
         "phase": column([row.phase and row.phase.value for row in rows]),
         "reason": column([row.reason for row in rows]),

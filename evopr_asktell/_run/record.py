@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from array import array
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from evopr_asktell._run.evaluations import Row
+from evopr_asktell._run.evaluations import Row, Senses
+from evopr_asktell._run.front import Front
 from evopr_asktell._run.results import PHASE_CODES
 from evopr_asktell._searches.base import FAILED, Phase, Score
 from evopr_asktell._space.space import Space
@@ -34,7 +35,7 @@ Amendment = tuple[Row, Row | None]  # an evaluation and what replaces it
 
 @dataclass(eq=False)
 class Record:
-    maximize: bool
+    maximize: Senses
     asked: int = 0  # also the next id
     numbered: int = 0  # the number of the newest evaluation, even if that is forgotten
     phase: Phase = Phase.DESIGN  # of the newest candidate
@@ -47,9 +48,18 @@ class Record:
     # What follows from the evaluations:
     nfev: int = 0
     nfail: int = 0
-    best: Row | None = None  # of those within the space
+    best: Row | None = None  # of those within the space; with several objectives, see `leader`
     best_score: Score = FAILED
     history: array[float] = field(default_factory=lambda: array("d"))  # see History
+    front: Front | None = None  # if there are several objectives
+
+    def __post_init__(self) -> None:
+        self.front = Front(self.maximize) if isinstance(self.maximize, tuple) else None
+
+    @property
+    def leader(self) -> Row | None:
+        """The front's most balanced member. With no front it is `best`: the least infeasible."""
+        return (self.front and self.front.balanced()) or self.best
 
     def append(self, row: Row) -> Score:
         self.numbered = row.number = self.numbered + 1
@@ -68,6 +78,9 @@ class Record:
         self.room -= 120 * len(row.curve) + 8 * len(row.unused)
         if self.room >= 0:
             self.log.append(row)
+        if self.front is not None:
+            self.room -= 32 * len(row.value)
+            self.front.offer(row)
 
     def make_room(self) -> None:
         self.log += self.unlogged
@@ -75,9 +88,11 @@ class Record:
 
     @property
     def unlogged(self) -> list[Row]:
-        """The best evaluation, if it came when the log was full."""
-        best = self.best
-        return [best] if best and (not self.log or best.number > self.log[-1].number) else []
+        """The best evaluation, or the members of the front, that came when the log was full."""
+        if (last := self.log[-1].number if self.log else 0) == self.numbered:
+            return []
+        kept = (self.front and self.front.rows()) or ([self.best] if self.best else [])
+        return kept[bisect_right(kept, last, key=lambda row: row.number) :]
 
     def rows(self) -> Iterable[Row]:
         """The evaluations that can be had, in order."""
@@ -130,8 +145,10 @@ class Record:
     def _review(self) -> None:
         """Finds the best point and its history again."""
         self.set_best(None)
-        self.history = array("d")
+        self.history, self.front = array("d"), self.front and Front(self.front.maximize)
         for row in self.rows():
+            if self.front is not None:
+                self.front.offer(row)
             if (score := row.score(self.maximize)) < self.best_score and score[1] < math.inf:
                 self._lead(row, score)
 
@@ -139,11 +156,13 @@ class Record:
         if row.outside is None:
             self.best, self.best_score = row, score
             phase = PHASE_CODES.index(row.phase)
-            self.history.fromlist([row.number, row.value, phase, score[0] == 0])
+            self.history.fromlist(
+                [row.number, score[1] if self.front else row.value, phase, score[0] == 0]
+            )
 
     def _failed(self, row: Row | None) -> bool:
         return row is not None and row.failed(self.maximize)
 
     def _idle(self, row: Row) -> bool:
         """Whether an evaluation is known never to have been the best."""
-        return not self.stored and row.number not in self.history[::4]
+        return not (self.stored or self.front) and row.number not in self.history[::4]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from evopr_asktell._run.advice import Advice, Recommendation
-from evopr_asktell._run.evaluations import Evaluation, Row
+from evopr_asktell._run.evaluations import Evaluation, Row, Value, listed
 from evopr_asktell._run.frame import data_frame
 from evopr_asktell._searches.base import Phase
 from evopr_asktell._space.box import Array
@@ -109,7 +109,7 @@ class Elite:
 
     x: Array
     params: dict[str, Any]
-    fun: float
+    fun: Value
     feasible: bool
 
 
@@ -163,18 +163,19 @@ class Result:
     Attributes:
         x: The best point, of shape (n,). None until an evaluation has succeeded.
         params: The same point by name, or None.
-        fun: Its value, or NaN.
+        fun: Its value, or NaN. With several objectives this is a tuple, and the point is the most
+            balanced member of `front`.
         constraints: Its constraint values, if it was told with any.
         nfev: How many evaluations were told or added, failed ones included.
         nfail: How many of them failed.
         success: Whether there is a best point and it is feasible.
         message: Why the run ended, or that it has not.
-        history: Each improvement of the best point, in order.
+        history: Each improvement of the best point, in order. Empty with several objectives.
     """
 
     x: Array | None
     params: dict[str, Any] | None
-    fun: float
+    fun: Value
     constraints: tuple[float, ...]
     nfev: int
     nfail: int
@@ -184,6 +185,18 @@ class Result:
     _evaluations: Sequence[Evaluation] = ()
     _names: Sequence[str] = ()
     _advice: Advice | None = None
+    _objectives: Sequence[str] = ()
+    _front: Sequence[Evaluation] = ()
+
+    @property
+    def front(self) -> Sequence[Evaluation]:
+        """With several objectives, the feasible evaluations that nothing dominates, as told."""
+        if not self._objectives:
+            raise AttributeError(
+                "This run has one objective, and so no front: its best point is x, with the value "
+                "fun. For several, start a run with objectives=2 or more."
+            )
+        return self._front
 
     @property
     def recommended(self) -> Recommendation | None:
@@ -199,15 +212,21 @@ class Result:
 
     def to_dataframe(self) -> Any:
         """The evaluations as a pandas `DataFrame`, with a column for each variable."""
-        return data_frame(held_evaluations(self), self._names or list(self.params or ()))
+        names = self._names or list(self.params or ())
+        return data_frame(held_evaluations(self), names, self._objectives)
 
     def __repr__(self) -> str:
         failed = f" ({self.nfail:,} failed)" if self.nfail else ""
         lines = [self.message, f"  nfev:   {self.nfev:,}{failed}"]
+        if self._objectives:
+            which = ", of which the most balanced has" * bool(self._front)
+            lines.append(f"  front:  {len(self._front):,} of them{which}")
         if self.params is not None:
-            lines.append(f"  fun:    {self.fun:.8g}{'' if self.success else ' (infeasible)'}")
+            named = dict(zip(self._objectives, listed(self.fun), strict=False))
+            fun = _brief(named, len(named)) if named else f"{self.fun:.8g}"
+            lines.append(f"  fun:    {fun}{'' if self.success else ' (infeasible)'}")
             lines.append(f"  params: {_brief(self.params)}")
-        if (advised := self.recommended) and advised.error:
+        if (advised := self.recommended) and advised.error and not self._objectives:
             lines.append(f"The values are noisy. Recommended, with fun about {about(advised)}:")
             lines.append(f"  params: {_brief(advised.params)}")
         return "\n".join(lines)
@@ -219,6 +238,11 @@ def about(advised: Recommendation) -> str:
         return f"{advised.fun:.6g}, by too few values to say how surely"
     digits = 2 + math.floor(math.log10(max(abs(advised.fun) / advised.error, 1)))
     return f"{float(f'{advised.fun:.{digits}g}'):.15g} +/- {float(f'{advised.error:.2g}'):g}"
+
+
+def objectives_of(result: Result) -> Sequence[str]:
+    """Their names, if there are several."""
+    return result._objectives
 
 
 def held_evaluations(result: Result) -> Sequence[Evaluation]:

@@ -10,7 +10,7 @@ from evopr_asktell._machine.dispatcher import Dispatcher, repeats
 from evopr_asktell._machine.memory import Memory
 from evopr_asktell._machine.start import start
 from evopr_asktell._run.advice import Advice
-from evopr_asktell._run.evaluations import Curve, Evaluations, Row
+from evopr_asktell._run.evaluations import Curve, Evaluations, Row, Value
 from evopr_asktell._run.record import Amendment, Record
 from evopr_asktell._run.results import Candidate, History, Result
 from evopr_asktell._run.settings import Settings
@@ -74,7 +74,7 @@ class Run:
     def tell(
         self,
         id: int,
-        value: float,
+        value: Value,
         constraints: tuple[float, ...],
         reason: str | None = None,
         unused: tuple[str, ...] = (),
@@ -83,7 +83,7 @@ class Run:
         record = self.record
         in_flight = 1 if id + 1 == record.asked else min(record.asked - id, len(record.pending))
         row = record.pending.pop(id)
-        row.value, row.constraints, row.reason = value, constraints, reason
+        row.value, row.constraints, row.reason = self._whole(value), constraints, reason
         row.unused, row.curve = unused, curve
         score, detail = record.append(row), None
         if unused or curve:
@@ -95,6 +95,7 @@ class Run:
         return row
 
     def add(self, row: Row) -> None:
+        row.value = self._whole(row.value)
         if row.outside is None and self.settings.space.broken(row.x):
             row.outside = self.settings.space.params(row.x)
         self.record.append(row)
@@ -161,7 +162,7 @@ class Run:
         return [m for m in searches.machine.elite.members if m.score[1] < math.inf]
 
     def result(self) -> Result:
-        record, space, best = self.record, self.settings.space, self.record.best
+        record, space, best = self.record, self.settings.space, self.record.leader
         evaluations = Evaluations(record.log, record.unlogged, space)
         if self.exhausted:
             message = "Every point of the space has been evaluated."
@@ -170,17 +171,24 @@ class Run:
         return Result(
             x=best.x.copy() if best else None,
             params=best.params(space) if best else None,
-            fun=best.value if best else math.nan,
+            fun=best.value if best else self._whole(math.nan),
             constraints=best.constraints if best else (),
             nfev=record.nfev,
             nfail=record.nfail,
             success=record.best_score[0] == 0,
             message=message + record.caveat,
-            history=History(record.history, record.forgotten),
+            history=() if record.front else History(record.history, record.forgotten),
             _evaluations=evaluations,
             _names=space.names,
             _advice=Advice(self.settings, best, evaluations.rows),
+            _objectives=self.settings.objectives,
+            _front=Evaluations(record.front.rows(), [], space) if record.front else (),
         )
+
+    def _whole(self, value: Value) -> Value:
+        """A failure is one NaN to whoever reports it, however many objectives there are."""
+        count = len(self.settings.objectives)
+        return (math.nan,) * count if count and not isinstance(value, tuple) else value
 
     def _outcome(self, row: Row) -> tuple[Score, Detail | None]:
         return row.outcome(self.settings.space, self.settings.maximize)

@@ -31,6 +31,18 @@ class Constrained(tuple[float, float]):
         return score
 
 
+class Several(Constrained):
+    """The score of an evaluation with several objectives. It ranks by its violation alone."""
+
+    losses: tuple[float, ...]
+
+    @classmethod
+    def having(cls, losses: tuple[float, ...], constraints: tuple[float, ...]) -> Several:
+        score = cls(Constrained.of(0.0, constraints) if constraints else (0.0, 0.0))
+        score.losses, score.constraints = losses, constraints
+        return score
+
+
 def failure(constraints: tuple[float, ...]) -> Score:
     """The score of a point with no value. A broken constraint may be why, and shows the way."""
     return Constrained.of(math.inf, constraints) if any(c > 0 for c in constraints) else FAILED
@@ -79,6 +91,7 @@ class Context:
     width: int  # how many points are in flight at a time
     noisy: bool | None = None  # as the user said
     evaluations: int = 0
+    objectives: int = 1
 
     def reseed(self, count: int) -> None:
         """Leaves the random numbers that the same seed gave to the first `count` evaluations."""

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from evopr_asktell._method import Method
-from evopr_asktell._searches.base import Constrained, Phase
+from evopr_asktell._searches.base import Constrained, Phase, Several
 
 _HOMES = ("evopr_asktell._machine.", "evopr_asktell._searches.", "evopr_asktell._models.")
 _PLAIN = (type(None), bool, int, float, str)
@@ -32,6 +32,8 @@ def encode(root: object, given: list[object]) -> tuple[str, bytes]:
     def write(value: Any) -> Any:
         if type(value) in _PLAIN:
             return value
+        if isinstance(value, Several):
+            return ["several", value.losses, value.constraints]
         if isinstance(value, Constrained):
             return ["constrained", value[1], value.constraints]
         if isinstance(value, tuple):
@@ -81,6 +83,8 @@ def decode(text: str, numbers: bytes, given: list[object]) -> Any:
                 return tuple(map(read, items))
             case ["constrained", value, constraints]:
                 return Constrained.of(value, tuple(constraints))
+            case ["several", losses, constraints]:
+                return Several.having(tuple(losses), tuple(constraints))
             case ["list", *items]:
                 values = remember([])
                 values.extend(map(read, items))

@@ -15,7 +15,7 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from evopr_asktell._run.evaluations import Row
+from evopr_asktell._run.evaluations import Row, Value
 from evopr_asktell._run.results import Candidate, asked_params
 from evopr_asktell._storage.database import explained
 from evopr_asktell._storage.run_file import RunFile
@@ -63,7 +63,7 @@ class Holder:
         return [run.candidate(id) for id in left]
 
     def answer(
-        self, candidate: Candidate, value: float, constraints: tuple[float, ...], reason: str | None
+        self, candidate: Candidate, value: Value, constraints: tuple[float, ...], reason: str | None
     ) -> None:
         """Records an evaluation, even if someone has told or abandoned its candidate meanwhile."""
         file = self._file

@@ -91,6 +91,7 @@ def replay(tables: Tables, run: Run, after: int) -> Replay:
                         if x is not None and not run.follow(candidate.id, x):
                             return Replay.LOST
                     case "tell", id, value, constraints:
+                        value = tuple(value) if isinstance(value, list) else value
                         run.tell(id, value, tuple(constraints))
                     case "add", number:
                         run.add(*tables.read_evaluations("number = ?", number))

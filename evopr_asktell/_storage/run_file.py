@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar
 
 from evopr_asktell._machine.dispatcher import Dispatcher
-from evopr_asktell._run.evaluations import Row
+from evopr_asktell._run.evaluations import Row, Value
 from evopr_asktell._run.record import Amendment, Record
 from evopr_asktell._run.results import Candidate, History
 from evopr_asktell._run.run import Run
@@ -97,7 +97,7 @@ class RunFile:
             return [self._hand_out(c, holder) for c in self._timed(self.run.ask_batch)]
 
     def tell(
-        self, id: int, value: float, constraints: tuple[float, ...], reason: str | None = None
+        self, id: int, value: Value, constraints: tuple[float, ...], reason: str | None = None
     ) -> None:
         with self._changing():
             self._store(self._timed(self.run.tell, id, value, constraints, reason))
@@ -197,10 +197,11 @@ class RunFile:
         if known is not None and changes == self._changes:
             record.log, record.room, after = known.log, known.room, known.numbered
             record.changes, record.forgotten = known.changes, known.forgotten
+            record.front = known.front
         else:
             record.set_changes(tables.read_changes())
         for row in self.evaluations(after=after):
-            if record.room < 0:
+            if record.room < 0 and record.front is None:
                 break
             record.hold(row)
         return record

@@ -73,6 +73,8 @@ def load(path: PathLike) -> Run:
 
 def other_problem(stored: Settings, given: Settings) -> str | None:
     """How the stored space, rules or direction differ from the given ones, if they do."""
+    if stored.objectives != given.objectives:
+        return f"it has objectives={list(stored.objectives) or None}"
     if stored.maximize != given.maximize:
         return f"it has maximize={stored.maximize}"
     return _other_space(stored.space, given.space) or _other_rules(stored.space, given.space)
@@ -129,6 +131,7 @@ def _is_earlier(tables: Tables, run: Run) -> bool:
     if (
         [change[:2] for change in theirs] != [change[:2] for change in shared]
         or tables.settings.maximize != run.settings.maximize
+        or tables.settings.objectives != run.settings.objectives
         or _other_space(tables.settings.space, space)
         or _other_rules(tables.settings.space, run.settings.space)
         or tables.read_record().asked > record.asked
@@ -140,7 +143,8 @@ def _is_earlier(tables: Tables, run: Run) -> bool:
         then[number] = was["id"], was["value"], was["constraints"]
     for number, *stored in tables.read_values():
         id, value, constraints = then.get(number, (-1, 0.0, ()))
-        if stored != [id, None if math.isnan(value) else value, values.dumps(constraints)]:
+        value = values.dumps(value) if isinstance(value, tuple) else value
+        if stored != [id, value if value == value else None, values.dumps(constraints)]:
             return False
     newest = Tables(tables.database, run.settings).read_newest()
     return not (newest and newest.number in rows) or (

@@ -44,6 +44,7 @@ def dump(run: Run) -> dict[str, Any]:
         "columns": _COLUMNS,
         "pending": [_dump_row(row) for row in record.pending.values()],
         "evaluations": [_dump_row(row) for row in record.log],
+        "unlogged": [_dump_row(row) for row in record.unlogged if record.front],
         "best": record.best and _dump_row(record.best),
         "changes": [tuple(change) for change in record.changes],
         "history": _little_endian(array("d", record.history)).tobytes(),
@@ -69,6 +70,9 @@ def restore(stored: dict[str, Any]) -> Run:
     record = Record(settings.maximize, phase=Phase(stored["phase"]), **stored["progress"])
     record.pending = {cells[1]: row(cells) for cells in stored["pending"]}
     record.log = [row(cells) for cells in stored["evaluations"]]
+    if record.front is not None:
+        for each in [*record.log, *map(row, stored["unlogged"])]:
+            record.front.offer(each)
     record.set_best(stored["best"] and row(stored["best"]))
     record.set_changes([Change(*change) for change in stored["changes"]])
     record.history = _little_endian(array("d", stored["history"]))
@@ -109,6 +113,7 @@ def dump_settings(settings: Settings) -> dict[str, Any]:
         "seed": settings.seed,
         "workers": settings.workers,
         "x0": None if settings.x0 is None else settings.x0.tolist(),
+        "objectives": list(settings.objectives) or None,
         "maximize": settings.maximize,
         "noisy": settings.noisy,
         "method": {"name": settings.method.name, **settings.method.options},
@@ -120,9 +125,8 @@ def restore_settings(stored: dict[str, Any]) -> Settings:
     bounds = variables if stored["named"] else list(variables.values())
     space = Space(bounds, stored.get("require") or None)
     plain = {key: stored[key] for key in ("budget", "seed", "workers", "x0", "maximize")}
-    return Settings.checked(
-        space, method=Method(**stored["method"]), noisy=stored.get("noisy"), **plain
-    )
+    plain |= {key: stored.get(key) for key in ("noisy", "objectives")}  # not in format 1
+    return Settings.checked(space, method=Method(**stored["method"]), **plain)
 
 
 def _dump_row(row: Row) -> list[Any]:

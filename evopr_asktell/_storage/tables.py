@@ -8,7 +8,7 @@ from array import array
 from collections.abc import Iterable
 from typing import Any
 
-from evopr_asktell._run.evaluations import Row
+from evopr_asktell._run.evaluations import Row, listed, value_of
 from evopr_asktell._run.record import Change, Record
 from evopr_asktell._run.results import PHASE_CODES, History
 from evopr_asktell._run.settings import Settings
@@ -27,7 +27,6 @@ class Tables:
     def __init__(self, database: Database, settings: Settings) -> None:
         self.database, self.settings = database, settings
         self._points = values.Points(settings.space)
-        self._sign = -1 if settings.maximize else 1
 
     @classmethod
     def read(cls, database: Database) -> Tables:
@@ -101,19 +100,20 @@ class Tables:
         newest = self.read_evaluations("number = (SELECT max(number) FROM evaluations)")
         return next(iter(newest), None)
 
-    def read_values(self) -> list[tuple[int, int | None, float | None, str]]:
-        """The number, id, value and constraints of every evaluation, which are quick to read."""
-        return self.database.execute(
-            "SELECT number, id, value, constraints FROM evaluations"
-        ).fetchall()
+    def read_values(self) -> list[tuple[int, int | None, float | str | None, str]]:
+        """The number, id, value or values, and constraints of every evaluation, which are quick to read."""
+        value = "objectives" if self.settings.objectives else "value"
+        query = f"SELECT number, id, {value}, constraints FROM evaluations"
+        return self.database.execute(query).fetchall()
 
     def add_evaluation(self, row: Row) -> None:
         # A program's error output may hold bytes that are no text, which SQLite refuses.
         reason = row.reason and row.reason[:MAX_REASON].encode(errors="replace").decode()
-        cells = row.number, row.id, self._points.dumps(row.x, row.outside), row.value
+        value, objectives = (None, row.value) if self.settings.objectives else (row.value, ())
+        cells = row.number, row.id, self._points.dumps(row.x, row.outside), value
         told = values.dumps(row.constraints), row.phase and row.phase.value, reason
         more = (
-            values.dumps(each) if each else None for each in (row.objectives, row.unused, row.curve)
+            values.dumps(each) if each else None for each in (objectives, row.unused, row.curve)
         )
         query = "INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
         self.database.execute(query, (*cells, *told, *more))
@@ -156,10 +156,11 @@ class Tables:
         self.add_history(packed)
 
     def write_elite(self, members: list[Solution]) -> None:
-        decode = self.settings.space.box.decode
+        decode, maximize = self.settings.space.box.decode, self.settings.maximize
         rows = [
-            (rank, self._points.dumps(decode(m.point)), self._sign * m.score[1], m.score[0])
+            (rank, self._points.dumps(decode(m.point)), value, m.score[0])
             for rank, m in enumerate(members, 1)
+            for value in [None if self.settings.objectives else value_of(m.score, maximize)]
         ]
         self._replace("elite", rows, 4)
 
@@ -171,7 +172,10 @@ class Tables:
         if constraints != "[]":
             row.constraints = tuple(map(float, values.loads(constraints)))
         if any(more):
-            row.objectives, row.unused, row.curve = (values.loads(each or "[]") for each in more)
+            objectives, row.unused, row.curve = (values.loads(each or "[]") for each in more)
+            row.value = tuple(map(float, objectives)) or row.value
+        if len(listed(row.value)) != (len(self.settings.objectives) or 1):
+            raise ValueError(f"evaluation {number} has the wrong number of values")
         return row
 
     def _replace(self, table: str, rows: Iterable[tuple[Any, ...]], width: int) -> None:
