@@ -1,6 +1,5 @@
 """The optimizers that EvoPR is compared with on several objectives."""
 
-import math
 import warnings
 from typing import Any
 
@@ -25,7 +24,7 @@ def sms(problem: Problem, budget: int, seed: int, *, population: int | None = No
 
 def _population(budget: int) -> int:
     """pymoo's default of 100 would leave a small budget no generations."""
-    return min(100, round(math.sqrt(budget)))
+    return min(100, max(14, budget // 100))
 
 
 def _evolve(algorithm: Any, problem: Problem, budget: int, seed: int) -> Any:
@@ -68,7 +67,7 @@ def optuna_default(problem: Problem, budget: int, seed: int) -> Any:
 
 
 def de(problem: Problem, budget: int, seed: int) -> Any:
-    """Nevergrad's DE, which it recommends for several objectives."""
+    """Nevergrad's DE."""
     import nevergrad as ng
 
     np.random.seed(seed)  # noqa: NPY002  Its choice among the front uses the global state.
