@@ -13,7 +13,7 @@ from evopr_asktell._machine.base import Machine
 from evopr_asktell._machine.elite import EliteSet
 from evopr_asktell._method import Method
 from evopr_asktell._models.normal import log_chance
-from evopr_asktell._models.process import Process
+from evopr_asktell._models.process import Process, distances
 from evopr_asktell._searches.base import *
 from evopr_asktell._searches.default.atlas import Atlas, limits_of
 from evopr_asktell._searches.default.prospect import Prospect, choose, taught
@@ -48,15 +48,21 @@ class Errand:
             value = float(terms.sum())
         return Constrained.of(value, score.constraints) if score.constraints else (0.0, value)
 
+    mark: Score = FAILED
+    idle: int = 0
+    patience: int = 0
+
+    def see(self, scores):
+        best = min(scores)
+        self.idle += len(scores)
+        if best[0] < self.mark[0] or (best[0] == self.mark[0] and best[1] < self.mark[1] - K.get("tol", 1e-3)):
+            self.mark, self.idle = best, 0
+
     @property
     def over(self):
         m = self.machine
-        return m.context.evaluations >= self.until or (
-            K.get("early", 1)
-            and m.descent.polished < FAILED
-            and m.descent.run is None
-            and m.findings.kind.name in ("VALLEYS",)
-        )
+        settled = K.get("settle", 1) and any(getattr(s, "settled", False) for s in m.running)
+        return m.context.evaluations >= self.until or self.idle > self.patience or settled or (m.descent.polished < FAILED and m.descent.run is None and m.findings.kind.name in ("VALLEYS",))
 
 
 @dataclass(eq=False)
@@ -98,7 +104,7 @@ class Frontier(Machine):
             gain = self.skyline.admit(solution.point, np.array(solution.score.losses), step)
         if arm is not None:
             self.spent[arm] += 1
-            keep = 1 - 1 / (K.get("mem", 30) + K.get("memf", 0.1) * self.context.evaluations)
+            keep = 1 - 1 / (K.get("mem", 20) + K.get("memf", 0.1) * self.context.evaluations)
             self.rates *= keep
             self.tries *= keep
             self.rates[arm] += gain ** K.get("gp", 1.0)
@@ -158,7 +164,7 @@ class Frontier(Machine):
             weights[k - 1] = 1
         else:
             ray = sky.draw(1, context.rng)[0]
-            if context.rng.random() < K.get("cheb", 0.5):
+            if context.rng.random() < K.get("cheb", 0):
                 weights, low, sharp = (
                     sky.slants[:, ray] / sky.slants[:, ray].min(),
                     low + 1.1 * sky.unit,
@@ -168,8 +174,8 @@ class Frontier(Machine):
             else:
                 weights = context.rng.dirichlet(np.ones(m))
         length = max(
-            K.get("share", 0.4) * (context.budget or 3 * context.evaluations) / (m + 1),
-            K.get("least", 6) * n + 10,
+            K.get("share", 0.2) * (context.budget or 3 * context.evaluations) / (m + 1),
+            K.get("least", 4) * n + 10,
         )
         length = int(min(length, K.get("longest", 200) * n) * (K.get("first", 1) if k == 0 else 1))
         known = self.recent[:DESIGN_SIZE] + self.recent[DESIGN_SIZE:][-K.get("trail", 400) :]
@@ -190,7 +196,8 @@ class Frontier(Machine):
         )
         machine = Adaptive.start(Method.auto(without=[*self.method.without, "global"]), inner)
         errand = Errand(machine, low, weights / sky.unit, sharp, budget)
-        machine.recover(Trail(np.array(points), [errand.read(s) for s in scores]))
+        machine.recover(Trail(np.array(points), read := [errand.read(s) for s in scores]))
+        errand.mark, errand.patience = min(read), max(K.get("pat", 3) * n + 10, K.get("patf", 0.25) * length)
         return errand
 
     def observe(self, search, batch, scores):
@@ -200,7 +207,8 @@ class Frontier(Machine):
                 self._take(Solution(box.round(batch[index]), score), DESCENT)
             self.debt += len(scores)
             errand.machine.context.evaluations += len(scores)
-            errand.machine.observe(search, batch, [errand.read(s) for s in scores])
+            errand.machine.observe(search, batch, read := [errand.read(s) for s in scores])
+            errand.see(read)
             return
         search.observe(batch, scores)
         for index, score in enumerate(scores):
@@ -248,6 +256,8 @@ class Frontier(Machine):
         return self.prospect is not None
 
     def note(self, point, score, detail, awaited):
+        import evopr_asktell._searches.default.atlas as A
+        A._NEAR = K.get('near', 0.01)
         self.prospect.atlas.add(point, score, detail and detail.unused)
 
     def prefers_model(self, idle):
@@ -303,10 +313,10 @@ class Frontier(Machine):
 
         def merit(points):
             means, errors = fit(points)
-            lengths = sky.lengths(back(means - K.get("kappa", 0.5) * errors[:, None]), rays)
+            lengths = sky.lengths(back(means - K.get("kappa", 1.0) * errors[:, None]), rays)
             gains = np.maximum(sky.volume(lengths) - sky.volume(reach), 0).sum(axis=1)
             merits = np.where(gains > 0, gains, (lengths - reach).max(axis=1))
-            merits[atlas.near(points, np.concatenate([known, flying])).any(axis=1)] = -np.inf
+            merits[(distances(points, np.concatenate([known, flying]), 1.0, context.box.unordered) < K.get('near', 0.01)).any(axis=1)] = -np.inf
             return merits
 
         from evopr_asktell._searches.default.paths import mutated

@@ -115,7 +115,7 @@ class Skyline:
     def draw(self, count: int, rng: np.random.Generator) -> Indices:
         """Some rays: most of them in the widest gaps, unless those have often been tried in vain."""
         widths = np.bincount(self.owners, minlength=self.count)
-        weights = widths ** K.get("gap", 1.0) / (1 + self.misses[: self.count]) ** K.get(
+        weights = widths ** K.get("gap", 0.5) / (1 + self.misses[: self.count]) ** K.get(
             "miss", 1.0
         )
         total = np.cumsum(weights[self.owners])

@@ -22,11 +22,12 @@ class Move(enum.IntEnum):
     BEYOND = 1  # on the same line, away from it
     EXCHANGE = 2  # some of its variables
     DRIFT = 3  # along the difference of two others
-    STEP = 4  # a small random one
-    JUMP = 5  # a long one, in few variables
+    BLEND = 4
+    STEP = 5  # a small random one
+    JUMP = 6  # a long one, in few variables
 
 
-RELINKING = Move.BETWEEN, Move.BEYOND, Move.EXCHANGE, Move.DRIFT
+RELINKING = Move.BETWEEN, Move.BEYOND, Move.EXCHANGE, Move.DRIFT, Move.BLEND
 
 
 @dataclass(eq=False)
@@ -49,8 +50,8 @@ class Weave(Search):
         # The next best on the same ray are the neighbours on the side of the gap.
         lengths = skyline.lengths(skyline.losses[: skyline.count], skyline.draw(count, rng))
         order, columns = (-lengths).argsort(axis=0), np.arange(count)
-        ranks = (skyline.count ** rng.random((3, count)) ** K.get("rankpow", 2)).astype(int)
-        ranks[0, moves == Move.BETWEEN] = K.get("nearest", 1) or ranks[0, moves == Move.BETWEEN]
+        ranks = (skyline.count ** rng.random((3, count)) ** K.get("rankpow", 1)).astype(int)
+        ranks[0, moves == Move.BETWEEN] = K.get("nearest", 0) or ranks[0, moves == Move.BETWEEN]
         places = order[0]
         a = skyline.points[places]
         b, c, d = skyline.points[order[np.minimum(ranks, skyline.count - 1), columns]]
@@ -63,6 +64,9 @@ class Weave(Search):
             steps[:, None],
             0.5 / np.where(box.levels, box.levels, np.inf) * (rng.random((count, n)) < 1 / n),
         )
+        within = np.arange(min(skyline.count, 64))[:, None] < np.maximum(ranks[1], 3)
+        weights = within * rng.random(within.shape)
+        blend = np.einsum("kc,kcn->cn", weights / weights.sum(axis=0), skyline.points[order[:64]])
         options = [
             a + (0.25 + shares / 2) * (b - a),
             a + (0.3 + shares) * (a - b),
@@ -70,7 +74,8 @@ class Weave(Search):
             a
             + (0.3 + 0.7 * shares)
             * (c - d)
-            * np.where(rng.random((count, 1)) < K.get("partial", 0.5), swapped, True),
+            * np.where(rng.random((count, 1)) < K.get("partial", 0.7), swapped, True),
+            blend,
             a + spreads * rng.standard_normal((count, n)),
             mutated(a, K.get("jump", 0.3), context)
             if not K.get("single", 1)
