@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import math
 import re
-from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from evopr_asktell import _checks as check
+from evopr_asktell._cli import plotting, running, types
 from evopr_asktell._cli.sheets.output import FORMATS
-from evopr_asktell._run.settings import MAX_WORKERS
 
 _Parser = argparse.ArgumentParser
 
@@ -68,15 +65,21 @@ def _init(parser: _Parser) -> None:
     add = parser.add_argument
     add("file", metavar="RUN", help="the run file to make")
     add("--space", required=True, metavar="FILE", help="the variables, in TOML")
-    add("--budget", type=_whole(1), metavar="N", help="how many evaluations are planned")
-    add("--seed", type=_whole(0), metavar="N", help="the same seed gives the same points")
+    add("--budget", type=types.whole(1), metavar="N", help="how many evaluations are planned")
+    add("--seed", type=types.whole(0), metavar="N", help="the same seed gives the same points")
     add("--maximize", action="store_true", help="larger values are better")
     add(
         "--noisy",
         action=argparse.BooleanOptionalAction,
         help="whether a point can give another value each time (default: find out)",
     )
-    add("--workers", type=_count, default=1, metavar="N", help="evaluations in flight at a time")
+    add(
+        "--workers",
+        type=types.count,
+        default=1,
+        metavar="N",
+        help="evaluations in flight at a time",
+    )
     add("--method", choices=("auto", "paper", "static"), default="auto", help="default: auto")
     add(
         "--require",
@@ -91,10 +94,16 @@ def _ask(parser: _Parser) -> None:
     add = parser.add_argument
     add("file", metavar="RUN", help="the run file")
     which = parser.add_mutually_exclusive_group().add_argument
-    which("-n", "--count", type=_count, default=1, metavar="N", help="how many (default: 1)")
+    which("-n", "--count", type=types.count, default=1, metavar="N", help="how many (default: 1)")
     which("--pending", action="store_true", help="print those that wait for a value again")
     _add_format(parser, "json")
-    add("--constraints", type=_few, default=0, metavar="N", help="add N columns for constraints")
+    add(
+        "--constraints",
+        type=types.few,
+        default=0,
+        metavar="N",
+        help="add N columns for constraints",
+    )
 
 
 def _tell(parser: _Parser) -> None:
@@ -111,10 +120,18 @@ def _tell(parser: _Parser) -> None:
     )
     add("--reason", type=str.strip, metavar="TEXT", help="why the evaluation failed")
     add("--correct", action="store_true", help="replace a value that was told before")
-    add("--number", type=_whole(1), metavar="N", help="with --correct: the Nth evaluation told")
+    add(
+        "--number", type=types.whole(1), metavar="N", help="with --correct: the Nth evaluation told"
+    )
     add("--from", dest="results", metavar="FILE", help="a results file, or - for standard input")
-    add("--abandon", nargs="+", type=_whole(0), metavar="ID", help="these will never get a value")
-    add("--decimal", type=_mark, metavar="{point,comma}", help="settles numbers such as 1,234")
+    add(
+        "--abandon",
+        nargs="+",
+        type=types.whole(0),
+        metavar="ID",
+        help="these will never get a value",
+    )
+    add("--decimal", type=types.mark, metavar="{point,comma}", help="settles numbers such as 1,234")
 
 
 def _forget(parser: _Parser) -> None:
@@ -122,33 +139,13 @@ def _forget(parser: _Parser) -> None:
     add("file", metavar="RUN", help="the run file")
     add("words", nargs="*", metavar="ID", help="or NAME=X ... for a point that has no id")
     add("--failed", action="store_true", help="every evaluation that failed")
-    add("--number", nargs="+", type=_whole(1), metavar="N", help="the Nth evaluation told")
-    add("--decimal", type=_mark, metavar="{point,comma}", help="settles numbers such as 1,234")
+    add("--number", nargs="+", type=types.whole(1), metavar="N", help="the Nth evaluation told")
+    add("--decimal", type=types.mark, metavar="{point,comma}", help="settles numbers such as 1,234")
 
 
 def _change(parser: _Parser) -> None:
     parser.add_argument("file", metavar="RUN", help="the run file")
     parser.add_argument("--space", required=True, metavar="FILE", help="the new ranges, in TOML")
-
-
-def _run(parser: _Parser) -> None:
-    parser.usage = "%(prog)s RUN [options] -- PROGRAM [ARGUMENT ...]"
-    add = parser.add_argument
-    add("file", metavar="RUN", help="the run file")
-    add("words", nargs="*", metavar="PROGRAM", help="{name} stands for a variable, {id} for the id")
-    add("--workers", type=_count, metavar="N", help="programs at a time (default: as in init)")
-    add("--timeout", type=_seconds, metavar="SECONDS", help="the time limit of one evaluation")
-    add("--budget", type=_whole(1), metavar="N", help="a new total, to extend the run")
-    add("--constraints", type=_few, default=0, metavar="N", help="N constraints follow the value")
-    add(
-        "--max-failures",
-        type=_whole(1),
-        metavar="N",
-        help="stop after N failures in a row (default: 10, and 100 once the program has worked)",
-    )
-    add("--pending", action="store_true", help="also evaluate what `evopr ask` has handed out")
-    add("--quiet", action="store_true", help="show no progress")
-    add("--json", action="store_true", help="print the final status as JSON")
 
 
 def _status(parser: _Parser) -> None:
@@ -161,19 +158,6 @@ def _export(parser: _Parser) -> None:
     _add_format(parser, "csv")
 
 
-def _plot(parser: _Parser) -> None:
-    add = parser.add_argument
-    add("files", nargs="+", metavar="RUN", help="the run files")
-    add("-o", "--output", required=True, metavar="FILE", help="a .png, .svg or .pdf file")
-    add(
-        "--kind",
-        choices=("history", "params"),
-        default="history",
-        help="the best value against evaluations (default), or the value against each parameter",
-    )
-    add("--names", nargs="+", metavar="NAME", help="plot against these parameters only")
-
-
 def _add_format(parser: _Parser, default: str) -> None:
     add = parser.add_argument
     add(
@@ -182,7 +166,7 @@ def _add_format(parser: _Parser, default: str) -> None:
         default=default,
         help=f"JSON lines, CSV, or CSV marked as UTF-8 for Excel (default: {default})",
     )
-    add("--decimal", type=_mark, metavar="{point,comma}", help="comma: CSV with semicolons")
+    add("--decimal", type=types.mark, metavar="{point,comma}", help="comma: CSV with semicolons")
 
 
 def _examples(text: str) -> dict[str, Any]:
@@ -192,31 +176,6 @@ def _examples(text: str) -> dict[str, Any]:
         "formatter_class": argparse.RawDescriptionHelpFormatter,
         "allow_abbrev": False,  # a later option would break the scripts that abbreviate
     }
-
-
-def _whole(least: int, most: float = math.inf) -> Callable[[str], int]:
-    def whole(word: str) -> int:
-        with suppress(ValueError):
-            return check.whole("", int(word) if word.isdecimal() else float(word), least, most)
-        limits = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
-        raise argparse.ArgumentTypeError(f"{word!r} is not a whole number {limits}")
-
-    return whole
-
-
-_count, _few = _whole(1, MAX_WORKERS), _whole(0, 1_000)
-
-
-def _seconds(word: str) -> float:
-    with suppress(ValueError):
-        return check.positive("", float(word))
-    raise argparse.ArgumentTypeError(f"{word!r} is not a number of seconds above 0")
-
-
-def _mark(word: str) -> str:
-    if word not in ("point", "comma"):
-        raise argparse.ArgumentTypeError(f"{word!r} is neither point nor comma")
-    return "." if word == "point" else ","
 
 
 _COMMANDS = {
@@ -258,20 +217,12 @@ evopr tell run.evopr --from batch.csv""",
         "evopr change run.evopr --space wider.toml",
         _change,
     ),
-    "run": (
-        "Start a program for each point, and read the value from its last line.",
-        "evopr run run.evopr --workers 4 --timeout 3600 -- ./simulate --speed {speed}",
-        _run,
-    ),
+    "run": (running.SUMMARY, running.EXAMPLES, running.add_options),
     "status": (
         "Show the best point and how the run stands.",
         "evopr status run.evopr --json",
         _status,
     ),
     "export": ("Print every evaluation.", "evopr export run.evopr > all.csv", _export),
-    "plot": (
-        "Draw one run or several.",
-        "evopr plot run.evopr -o run.png\nevopr plot run.evopr --kind params -o params.png",
-        _plot,
-    ),
+    "plot": (plotting.SUMMARY, plotting.EXAMPLES, plotting.add_options),
 }

@@ -7,9 +7,10 @@ import os
 import sys
 import warnings
 
-from evopr_asktell._cli import arguments, commands, telling
+from evopr_asktell._cli import arguments, commands, plotting, running, telling
 from evopr_asktell._cli.console import say
 
+_HOMES = running, plotting, telling, commands
 _REFUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141
 
 
@@ -20,7 +21,7 @@ def dispatch(argv: list[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
-            home = telling if hasattr(telling, args.command) else commands
+            home = next(each for each in _HOMES if hasattr(each, args.command))
             code: int | None = getattr(home, args.command)(args)
         print(end="", flush=True)  # a full disk must show here, and not as Python exits
     except KeyboardInterrupt:
