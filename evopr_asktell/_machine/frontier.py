@@ -2,334 +2,254 @@
 
 from __future__ import annotations
 
-import math
-from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from evopr_asktell._machine.adaptive import Adaptive
-from evopr_asktell._machine.base import Machine
+from evopr_asktell._machine.base import Machine, Origin
 from evopr_asktell._machine.elite import EliteSet
+from evopr_asktell._machine.errand import Errand
+from evopr_asktell._machine.prospector import models_whole
 from evopr_asktell._method import Method
-from evopr_asktell._models.normal import log_chance
-from evopr_asktell._models.process import Process, distances
-from evopr_asktell._searches.base import *
-from evopr_asktell._searches.default.atlas import Atlas, limits_of
-from evopr_asktell._searches.default.prospect import Prospect, choose, taught
-from evopr_asktell._searches.default.skyline import Skyline
+from evopr_asktell._models.knobs import K
+from evopr_asktell._models.process import Process
+from evopr_asktell._searches.base import (
+    FAILED,
+    Batch,
+    Context,
+    Detail,
+    Phase,
+    Score,
+    Search,
+    Several,
+    Solution,
+)
+from evopr_asktell._searches.default.atlas import Atlas
+from evopr_asktell._searches.default.outlook import Outlook, sifted
+from evopr_asktell._searches.default.skyline import Member, Skyline
 from evopr_asktell._searches.default.spread import DESIGN_SIZE, spread_points
-from evopr_asktell._searches.default.weaving import FIRST_STEP, RELINKING, Move, Weave
+from evopr_asktell._searches.default.weaving import Move, Weave
 from evopr_asktell._searches.paper.design import Design
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
 
-K = {}
-
-DESCENT, MODEL = len(Move), len(Move) + 1
+_SIFTED, _ERRAND, _MODEL = range(len(Move), len(Move) + 3)
+_RECENT = 400
 
 
 @dataclass(eq=False)
-class Errand:
-    machine: Adaptive
-    low: Array
-    weights: Array
-    sharp: float
-    until: int
+class Yields:
+    """What each source of points has lately gained in hypervolume."""
 
-    def read(self, score):
-        if not isinstance(score, Several):
-            return score
-        terms = (np.array(score.losses) - self.low) * self.weights
-        if self.sharp:
-            top = terms.max()
-            value = float(top + math.log(np.exp((terms - top) * self.sharp).sum()) / self.sharp)
-        else:
-            value = float(terms.sum())
-        return Constrained.of(value, score.constraints) if score.constraints else (0.0, value)
+    gains: Array
+    tries: Array
 
-    mark: Score = FAILED
-    idle: int = 0
-    patience: int = 0
+    def note(self, source: int, gain: float, evaluations: int) -> None:
+        keep = 1 - 1 / (20 + evaluations / 10)
+        self.gains *= keep
+        self.tries *= keep
+        self.gains[source] += gain
+        self.tries[source] += 1
 
-    def see(self, scores):
-        best = min(scores)
-        self.idle += len(scores)
-        if best[0] < self.mark[0] or (best[0] == self.mark[0] and best[1] < self.mark[1] - K.get("tol", 1e-3)):
-            self.mark, self.idle = best, 0
+    def worth(self, sources: slice | int) -> Array:
+        """For one point, as a multiple of the mean. An untried source is worth that."""
+        mean = self.gains.sum() / max(self.tries.sum(), 1) + 1e-300
+        return (self.gains[sources] / mean + 1) / (self.tries[sources] + 1)
 
-    @property
-    def over(self):
-        m = self.machine
-        settled = K.get("settle", 1) and any(getattr(s, "settled", False) for s in m.running)
-        return m.context.evaluations >= self.until or self.idle > self.patience or settled or (m.descent.polished < FAILED and m.descent.run is None and m.findings.kind.name in ("VALLEYS",))
+    def odds(self, source: int) -> float:
+        """How much better it does than those before it."""
+        rest = self.worth(slice(source)) @ self.tries[:source] / (self.tries[:source].sum() + 1e-9)
+        return float(self.worth(source) / (rest + 1e-9))
 
 
 @dataclass(eq=False)
 class Frontier(Machine):
+    yields: Yields
+    outlook: Outlook | None
+    process: Process | None
+    aims: list[Array]
     skyline: Skyline | None = None
+    design: list[Solution] = field(default_factory=list)
     recent: list[Solution] = field(default_factory=list)
     errand: Errand | None = None
-    errands: int = 0
-    running: dict = field(default_factory=dict)
-    rates: Array = field(default_factory=lambda: np.zeros(MODEL + 1))
-    tries: Array = field(default_factory=lambda: np.zeros(MODEL + 1))
+    opening: bool = True
+    running: dict[Search, Errand | int | None] = field(default_factory=dict)
     debt: float = 0.0
     credit: float = 0.0
-    prospect: Prospect | None = None
-    spent: Array = field(default_factory=lambda: np.zeros(MODEL + 1))
 
     @classmethod
-    def start(cls, method, context):
-        self = cls(method, context, EliteSet(5, 0.05, context.box))
-        if "global" not in method.without and context.n <= 32:
-            self.prospect = Prospect(
-                Atlas.empty(context.box), Process.start(context.box.unordered), True
-            )
-        return self
+    def start(cls, method: Method, context: Context) -> Frontier:
+        box, m, outlook, process = context.box, context.objectives, None, None
+        if models_whole(box) and "global" not in method.without:
+            relinks = "relinking" not in method.without
+            outlook = Outlook(Atlas.empty(box), Process.start(box.unordered), relinks)
+            process = Process.start(box.unordered) if K.get("sift", 1) else None
+        aims = [np.ones(m), *np.maximum(np.eye(m), K.get("alpha", 0.01))]
+        yields = Yields(*np.zeros((2, _MODEL + 1)))
+        return cls(method, context, EliteSet(m, 0.0, box), yields, outlook, process, aims)
 
-    def recover(self, trail):
-        for k in range(len(trail)):
-            self._take(trail[k], None)
-        if len(trail) >= DESIGN_SIZE:
-            self.running[d := Design(trail.points)] = None
-            self.close(d)
+    def recover(self, trail: Trail) -> None:
+        for place in range(len(trail)):
+            self._take(trail[place])
+            if self.skyline is None and place + 1 >= DESIGN_SIZE:
+                self._survey()
+            elif self.skyline and place % 16 == 0:
+                self._review()
+        if self.skyline:
+            self._review()
+            self.context.reseed(len(trail))
+            turn = len(trail) // self._length() % len(self.aims)
+            self.aims = self.aims[turn:] + self.aims[:turn]
 
-    def _take(self, solution, arm, step=FIRST_STEP):
-        self.recent.append(solution)
-        if len(self.recent) > 1200:
-            del self.recent[DESIGN_SIZE:600]
-        gain = 0.0
-        if self.skyline and isinstance(solution.score, Several) and not solution.score[0]:
-            gain = self.skyline.admit(solution.point, np.array(solution.score.losses), step)
-        if arm is not None:
-            self.spent[arm] += 1
-            keep = 1 - 1 / (K.get("mem", 20) + K.get("memf", 0.1) * self.context.evaluations)
-            self.rates *= keep
-            self.tries *= keep
-            self.rates[arm] += gain ** K.get("gp", 1.0)
-            self.tries[arm] += 1
-        return gain
-
-    def _worth(self):
-        mean = self.rates.sum() / max(self.tries.sum(), 1) + 1e-300
-        return (self.rates + mean * K.get("prior", 1)) / (self.tries + K.get("prior", 1)) / mean
-
-    def open(self):
-        context = self.context
-        if self.skyline is None:
+    def open(self) -> Search | None:
+        context, skyline = self.context, self.skyline
+        if skyline is None:
             if self.running:
                 return None
-            search = Design(spread_points(context))
-            self.running[search] = None
-            return search
-        sky = self.skyline
-        sky.review()
+            points = spread_points(context)
+            if len(self.design) >= DESIGN_SIZE:
+                points = context.box.spread(context.rng.random(points.shape))
+            self.running[design := Design(points)] = None
+            return design
+        self._review()
         if self.errand and self.errand.over:
-            self.errand = None
-        if self.debt <= 0 or not sky.count:
-            if self.errand is None:
-                self.errand = self._errand()
+            self.errand, self.opening = None, bool(self.aims)
+        if self.debt <= 0 or not skyline.members:
+            self.errand = self.errand or self._errand(skyline)
             if search := self.errand.machine.open():
                 self.running[search] = self.errand
                 return search
-        if not sky.count:
+        if not skyline.members:
             return None
-        worth = self._worth()[:DESCENT] + K.get("floor", 0.15)
-        if "relinking" in self.method.without:
-            worth[list(RELINKING)] = 0
-        worth[list(K.get("off", ()))] = 0
+        rng = context.rng
         count = max(min(context.width, 32), min(2 + context.evaluations // 100, 16))
-        search = Weave.of(sky, context.rng.choice(DESCENT, count, p=worth / worth.sum()), context)
-        self.running[search] = None
-        self.debt = max(self.debt - count * self._odds(), -count)
-        return search
-
-    def _odds(self):
-        if self.errands + (self.errand is None) <= len(self.skyline.low) + 1:
-            return K.get("open", 4)
-        worth = self._worth()
-        rest = worth[:DESCENT] @ self.tries[:DESCENT] / max(self.tries[:DESCENT].sum(), 1e-9)
-        return min(max(worth[DESCENT] / (rest + 1e-9), K.get("omin", 0.3)), K.get("omax", 2))
-
-    def _errand(self):
-        sky, context = self.skyline, self.context
-        m, n, k = len(sky.low), context.n, self.errands
-        self.errands += 1
-        low, sharp = sky.low.copy(), 0.0
-        if k == 0 or not sky.count:
-            weights = np.ones(m)
-        elif k <= m:
-            weights = np.full(m, K.get("alpha", 0.01))
-            weights[k - 1] = 1
+        allowed = Move.BETWEEN if "relinking" in self.method.without else len(Move)
+        worth = self.yields.worth(slice(allowed)) + 0.15
+        worth[list(K.get("off", ()))] = 0
+        sift = min(max(self.yields.odds(_SIFTED) ** 2, K.get("smin", 0.25)), K.get("smax", 6))
+        if self.process and not self.outlook and rng.random() < sift / (1 + sift):
+            count = min(count, max(K.get("scount", 8), context.width))
+            moves = rng.choice(allowed, K.get("times", 16) * count, p=(w := (worth > 0) * (worth.mean() + worth)) / w.sum())
+            weave = sifted(self.process, skyline, self.recent, moves, count, context)
+            self.running[weave] = _SIFTED
         else:
-            ray = sky.draw(1, context.rng)[0]
-            if context.rng.random() < K.get("cheb", 0):
-                weights, low, sharp = (
-                    sky.slants[:, ray] / sky.slants[:, ray].min(),
-                    low + 1.1 * sky.unit,
-                    K.get("sharp", 10),
-                )
-                weights = np.minimum(weights, 30)
-            else:
-                weights = context.rng.dirichlet(np.ones(m))
-        length = max(
-            K.get("share", 0.2) * (context.budget or 3 * context.evaluations) / (m + 1),
-            K.get("least", 4) * n + 10,
-        )
-        length = int(min(length, K.get("longest", 200) * n) * (K.get("first", 1) if k == 0 else 1))
-        known = self.recent[:DESIGN_SIZE] + self.recent[DESIGN_SIZE:][-K.get("trail", 400) :]
-        points, scores = [s.point for s in known], [s.score for s in known]
-        for place in (
-            np.unique(sky.owners[:: len(sky.owners) // 64]).tolist() + sky.ends().tolist()
-            if sky.count
-            else ()
-        ):
-            if not (sky.points[place] == np.array(points)).all(axis=1).any():
-                points.insert(DESIGN_SIZE, sky.points[place].copy())
-                scores.insert(DESIGN_SIZE, Several.having(tuple(sky.losses[place].tolist()), ()))
-        budget = len(points) + length
-        inner = replace(
-            context,
-            budget=max(budget, 100) if K.get("notshort", 0) else budget,
-            evaluations=len(points),
-        )
-        machine = Adaptive.start(Method.auto(without=[*self.method.without, "global"]), inner)
-        errand = Errand(machine, low, weights / sky.unit, sharp, budget)
-        machine.recover(Trail(np.array(points), read := [errand.read(s) for s in scores]))
-        errand.mark, errand.patience = min(read), max(K.get("pat", 3) * n + 10, K.get("patf", 0.25) * length)
-        return errand
+            moves = rng.choice(allowed, count, p=worth / worth.sum())
+            weave = Weave.of(skyline, skyline.draw(count, rng), moves, context)
+            self.running[weave] = None
+        odds = K.get("open", 4) if self.opening else min(max(self.yields.odds(_ERRAND), K.get("omin", 0.3)), 2)
+        self.debt = max(self.debt - count * odds, -count)
+        return weave
 
-    def observe(self, search, batch, scores):
-        errand, box = self.running[search], self.context.box
-        if errand:
-            for index, score in enumerate(scores):
-                self._take(Solution(box.round(batch[index]), score), DESCENT)
-            self.debt += len(scores)
-            errand.machine.context.evaluations += len(scores)
-            errand.machine.observe(search, batch, read := [errand.read(s) for s in scores])
-            errand.see(read)
-            return
-        search.observe(batch, scores)
+    def observe(self, search: Search, batch: Batch, scores: list[Score]) -> None:
+        context, owner = self.context, self.running[search]
         for index, score in enumerate(scores):
-            solution = Solution(box.round(batch[index]), score)
+            solution = Solution(context.box.round(batch[index]), score)
             if isinstance(search, Weave):
-                search.report(
-                    index,
-                    self._take(solution, search.moves[index], search.steps[index]),
-                    self.skyline,
-                )
+                gain = self._take(solution, search.steps[index])
+                search.report(index, gain)
+                self.yields.note(owner or search.moves[index], gain, context.evaluations)
             else:
-                self._take(solution, None)
+                gain = self._take(solution)
+                if owner:
+                    self.yields.note(_ERRAND, gain, context.evaluations)
+        if isinstance(owner, Errand):
+            self.debt += len(scores)
+            owner.observe(search, batch, scores, context.width)
+        else:
+            search.observe(batch, scores)
 
-    def close(self, search):
-        if errand := self.running.pop(search):
+    def close(self, search: Search) -> Search | None:
+        if isinstance(errand := self.running.pop(search), Errand):
             if (follows := errand.machine.close(search)) and not errand.over:
                 self.running[follows] = errand
                 return follows
-        elif isinstance(search, Design):
-            losses = np.array([s.score.losses for s in self.recent if isinstance(s.score, Several)])
-            if len(losses) > 1:
-                low = losses.min(axis=0)
-                unit = np.median(losses, axis=0) - low
-                self.skyline = Skyline.empty(
-                    self.context.n, low, np.where(unit > 0, unit, 1.0), self.context.rng
-                )
-                for s in self.recent:
-                    if isinstance(s.score, Several) and not s.score[0]:
-                        self.skyline.admit(s.point, np.array(s.score.losses), FIRST_STEP)
+        elif self.skyline is None:
+            self._survey()
         return None
 
-    def spare(self):
-        return self.context.rng.random(self.context.n), Phase.DESIGN
+    def spare(self) -> tuple[Array, Phase]:
+        return self.context.box.spread(self.context.rng.random(self.context.n)), Phase.DESIGN
 
-    def offer(self, solution):
-        self._take(solution, MODEL)
+    def offer(self, solution: Solution) -> None:
+        if solution.score < FAILED:
+            self.yields.note(_MODEL, self._take(solution), self.context.evaluations)
+        elif self.errand:
+            self.errand.machine.offer(solution)
 
     @property
-    def attentive(self):
-        c = self.context
-        if self.prospect and c.evaluations >= K.get("mlimit", 300) * min(
-            1, 30 * c.n / (c.budget or 1)
-        ):
-            self.prospect = None
-        return self.prospect is not None
+    def attentive(self) -> bool:
+        context = self.context
+        if context.evaluations >= K.get("mlimit", 300) * min(1, 30 * context.n / (context.budget or 1)):
+            self.outlook = None
+        return self.outlook is not None
 
-    def note(self, point, score, detail, awaited):
-        import evopr_asktell._searches.default.atlas as A
-        A._NEAR = K.get('near', 0.01)
-        self.prospect.atlas.add(point, score, detail and detail.unused)
+    def note(self, point: Array, score: Score, detail: Detail | None, origin: Origin) -> None:
+        assert self.outlook is not None
+        self.outlook.atlas.add(point, score, detail and detail.unused)
+        if origin is Origin.OTHER and score == FAILED:
+            self.yields.note(_MODEL, 0.0, self.context.evaluations)
 
-    def prefers_model(self, idle):
-        if not (self.skyline and self.skyline.count):
+    def prefers_model(self, idle: bool) -> bool:
+        if self.skyline is None:
             return False
         if idle or self.context.evaluations < K.get("ma", 10) + K.get("mb", 3) * self.context.n:
             return True
-        w = self._worth()
-        rest = (
-            self.rates[:MODEL].sum()
-            / max(self.tries[:MODEL].sum(), 1)
-            / (self.rates.sum() / max(self.tries.sum(), 1) + 1e-300)
-        )
-        odds = (w[MODEL] / (rest + 1e-9)) ** K.get("mpow", 2)
+        odds = self.yields.odds(_MODEL) ** 2
         self.credit += min(max(odds / (1 + odds), K.get("mmin", 0.1)), K.get("mmax", 0.9))
         due = self.credit >= 1
         self.credit -= due
         return due
 
-    def pick(self, flying):
-        p, sky, context = self.prospect, self.skyline, self.context
-        atlas, rng = p.atlas, context.rng
-        sky.review()
-        places = [k for k, s in enumerate(atlas.scores) if isinstance(s, Several)]
-        losses = np.array([atlas.scores[k].losses for k in places])
-        rays = np.arange(16, len(sky.reach), 32)
-        lag = (sky.reach[rays] - sky.lengths(losses, rays)).min(axis=1)
-        order = lag.argsort()
-        if len(order) > 120:
-            order = np.concatenate(
-                [order[:60], order[60:][np.arange(60) * (len(order) - 60) // 60]]
-            )
-        places, losses = np.array(places)[order], losses[order]
-        shares = sky.shares(losses)
-        base = shares.min(axis=0)
-        soft = K.get("soft", 1.0)
-        H = np.log1p((shares - base) / soft)
-        mean, sd = H.mean(axis=0), H.std(axis=0) + 1e-9
-        news, p.learnt = len(atlas.scores) - p.learnt, len(atlas.scores)
-        known = atlas.known
-        fit = taught(
-            p.process,
-            news,
-            np.concatenate([known[places], flying]),
-            (H - mean) / sd,
-            np.empty((len(H), 0)),
-        )
-        rays = np.sort(rng.choice(len(sky.reach), K.get("nrays", 64), replace=False))
-        back = lambda h: sky.low + sky.unit * (base + soft * np.expm1(h * sd + mean))
-        reach = sky.reach[rays]
-        if len(flying):
-            reach = np.maximum(reach, sky.lengths(back(fit.smoothed()[len(H) :]), rays).max(axis=0))
+    def pick(self, flying: Array) -> Array | None:
+        assert self.outlook is not None
+        self._review()
+        self.outlook.skyline = self.skyline
+        return self.outlook.pick(flying, np.inf, self.context)
 
-        def merit(points):
-            means, errors = fit(points)
-            lengths = sky.lengths(back(means - K.get("kappa", 1.0) * errors[:, None]), rays)
-            gains = np.maximum(sky.volume(lengths) - sky.volume(reach), 0).sum(axis=1)
-            merits = np.where(gains > 0, gains, (lengths - reach).max(axis=1))
-            merits[(distances(points, np.concatenate([known, flying]), 1.0, context.box.unordered) < K.get('near', 0.01)).any(axis=1)] = -np.inf
-            return merits
+    def _take(self, solution: Solution, step: float = Member.step) -> float:
+        score = solution.score
+        if self.skyline is None:
+            self.design.append(solution)
+            return 0.0
+        self.recent.append(solution)
+        del self.recent[:-_RECENT]
+        if isinstance(score, Several) and not score[0]:
+            return self.skyline.admit(Member(solution.point, score, step))
+        return 0.0
 
-        from evopr_asktell._searches.default.paths import mutated
+    def _survey(self) -> None:
+        valued = [(s.point, s.score) for s in self.design if isinstance(s.score, Several)]
+        if len(valued) > 1:
+            losses = np.array([score.losses for _, score in valued])
+            self.skyline = Skyline.around(losses, self.context.rng)
+            for point, score in valued:
+                if not score[0]:
+                    self.skyline.admit(Member(point, score))
 
-        count = K.get("cands", 120)
-        moves = rng.integers(DESCENT, size=count)
-        if "relinking" in self.method.without:
-            moves = rng.integers(Move.STEP, DESCENT, size=count)
-        w = Weave.of(sky, moves, context)
-        points = np.concatenate(
-            [
-                w.points,
-                mutated(sky.points[w.places[: K.get("muts", 60)]], K.get("far", 0.4), context),
-            ]
-        )
-        return choose(points, merit, {}, context)
+    def _review(self) -> None:
+        skyline = self.skyline
+        if skyline and skyline.changed:
+            skyline.review()
+            ends = [skyline.members[place] for place in dict.fromkeys(skyline.ends().tolist())]
+            self.elite.members = [Solution(end.point, end.score) for end in ends]
+
+    def _length(self) -> int:
+        context = self.context
+        share = K.get("share", 0.2) * (context.budget or 3 * context.evaluations) / (context.objectives + 1)
+        return int(min(max(share, K.get("least", 4) * context.n + 10), K.get("longest", 200) * context.n))
+
+    def _errand(self, skyline: Skyline) -> Errand:
+        context = self.context
+        if not skyline.members:
+            weights = np.ones(context.objectives)
+        elif self.aims:
+            weights = self.aims.pop(0)
+        else:
+            weights = context.rng.dirichlet(np.ones(context.objectives))
+        fresh = {id(solution.point) for solution in self.design + self.recent}
+        places = np.append(skyline.owners[::16], skyline.ends()) if skyline.members else []
+        front = [skyline.members[place] for place in np.unique(places).tolist()]
+        older = [Solution(m.point, m.score) for m in front if id(m.point) not in fresh]
+        known = self.design + older + self.recent
+        low, weights = skyline.low, weights / skyline.unit
+        return Errand.start(low, weights, self._length(), known, self.method, context)

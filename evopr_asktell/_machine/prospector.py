@@ -11,12 +11,17 @@ from evopr_asktell._searches.base import FAILED, LARGEST_VALUE, Detail, Score
 from evopr_asktell._searches.default.atlas import Atlas
 from evopr_asktell._searches.default.prospect import Prospect
 from evopr_asktell._searches.default.spread import DESIGN_SIZE
-from evopr_asktell._space.box import Array
+from evopr_asktell._space.box import Array, Box
 
 _LARGEST_MIXED = 64  # variables, if some are discrete: many of them then often go unused
 _EVALUATIONS = 300  # for which it runs
 _CHEAP = 30  # evaluations for each variable. A budget of k times that shortens its run k times
 _LEAST_SHARE, _MOST_SHARE = 0.05, 0.9
+
+
+def models_whole(box: Box) -> bool:
+    """Whether a space has few enough variables for a global model."""
+    return len(box.free) <= (_LARGEST_MIXED if box.discrete.size else LARGEST_MODEL)
 
 
 @dataclass(eq=False)
@@ -39,8 +44,7 @@ class Prospector:
     @classmethod
     def start(cls, findings: Findings) -> Prospector | None:
         box = findings.context.box
-        largest = _LARGEST_MIXED if box.discrete.size else LARGEST_MODEL
-        if len(box.free) > largest or not findings.has("global"):
+        if not (models_whole(box) and findings.has("global")):
             return None
         parts = Atlas.empty(box), Process.start(box.unordered), findings.has("relinking")
         return cls(findings, Prospect(*parts))

@@ -40,19 +40,19 @@ class Prospect:
             self.spent = []
         flying = atlas.masked(context.box.round_all(flying))
         while branch := self.starved(np.concatenate([atlas.known, flying])):
-            if (point := self._best(branch, flying, ceiling, context)) is not None:
+            if (point := self.best(branch, flying, ceiling, context)) is not None:
                 return point
             self.spent.append(branch)
-        return self._best(None, flying, ceiling, context)
+        return self.best(None, flying, ceiling, context)
 
-    def _best(
+    def best(
         self, branch: Branch | None, flying: Array, ceiling: float, context: Context
     ) -> Array | None:
         """A branch is searched as if there were no other, whose values would drown its own."""
         atlas, known = self.atlas, self.atlas.known
         taken = np.concatenate([known, flying])
         among = known[:, branch[0]] == branch[1] if branch else np.ones(len(known), dtype=bool)
-        held = self._way_to(branch) if branch else {}
+        held = self.way_to(branch) if branch else {}
         places, values, limits = atlas.sample(among, ceiling)
         if (count := len(values)) < 2:
             return self._stranger(held, taken, context) if branch else None
@@ -93,7 +93,7 @@ class Prospect:
                         return branch
         return None
 
-    def _way_to(self, branch: Branch) -> dict[int, float]:
+    def way_to(self, branch: Branch) -> dict[int, float]:
         """The places of its switch, and of those on which that one's own use depends."""
         atlas, (axis, place) = self.atlas, branch
         held = {axis: place}

@@ -7,56 +7,74 @@ at a cost that depends neither on the size of the front nor much on the number o
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from evopr_asktell._models.knobs import K
+from evopr_asktell._searches.base import Several
 from evopr_asktell._space.box import Array, Indices
 
-K = {}
-
+_RAYS = 1024
 _MARGIN = 0.1  # between the front's worst corner and the reference, as a share of its extent
-_TRADE = 1e-3  # an end of the front does not buy a gain with a loss so many times larger
+_TRADE = 1e-3  # an end of the front does not give a whole unit to gain less than this
 _SPARE = 256  # members that may have lost all their rays, before they are dropped
-_ROUND = 0.15  # the change of the front's extent at which the rays are drawn anew
+_DRIFT = 0.15  # the change of the front's extent at which the rays are drawn anew
+_SHRINK = 10  # the most by which they close in at a time: a young front understates its extent
+
+
+@dataclass(eq=False)
+class Member:
+    """A solution, with what its offspring have shown."""
+
+    point: Array
+    score: Several
+    step: float = 0.05  # of its small mutations
+    misses: int = 0  # its offspring that gained nothing
 
 
 @dataclass(eq=False)
 class Skyline:
-    """Its losses are the user's. `shares` puts the front between 0 and 1 in each."""
+    """Its losses are in the user's units. `shares` puts the front between 0 and 1 in each."""
 
-    slants: Array  # (m, rays): a ray advances by 1 / slant in each objective
-    points: Array
-    losses: Array
-    steps: Array  # of each member's mutations
-    misses: Array  # its offspring that gained nothing
+    slants: Array  # a column for each ray, which advances by 1 / slant in each objective
     low: Array
     unit: Array
     reach: Array  # along each ray
-    owners: Indices
-    count: int = 0
+    owners: Indices  # the member that reaches furthest on each
+    table: Array  # the members' losses, with room for more
+    members: list[Member] = field(default_factory=list)
     changed: bool = False
 
     @classmethod
-    def empty(cls, n: int, low: Array, unit: Array, rng: np.random.Generator) -> Skyline:
-        m, count = len(low), K.get("rays", 1024)
+    def around(cls, losses: Array, rng: np.random.Generator) -> Skyline:
+        """An empty one, whose first guess of the front's extent comes from some early losses."""
+        m, low = losses.shape[1], losses.min(axis=0)
         if m == 2:
-            angles = (np.arange(count) + 0.5) / count * np.pi / 2
+            angles = (np.arange(_RAYS) + 0.5) / _RAYS * np.pi / 2
             rays = np.array([np.sin(angles), np.cos(angles)])
         else:
-            rays = np.abs(rng.standard_normal((m, count))) + 1e-3
+            rays = np.abs(rng.standard_normal((m, _RAYS))) + 1e-3
             rays /= np.linalg.norm(rays, axis=0)
-        room = count + _SPARE
-        tables = np.zeros((room, n)), np.zeros((room, m)), np.zeros(room), np.zeros(room)
-        return cls(1 / rays, *tables, low, unit, np.full(count, -np.inf), np.zeros(count, int))
+        unit = np.array([_typical(rises) for rises in (losses - low).T])
+        reach, owners = np.full(_RAYS, -np.inf), np.zeros(_RAYS, int)
+        return cls(1 / rays, low, unit, reach, owners, np.zeros((_RAYS + _SPARE, m)))
+
+    @property
+    def losses(self) -> Array:
+        return self.table[: len(self.members)]
+
+    def points(self, places: Indices) -> Array:
+        return np.array([self.members[place].point for place in places.tolist()])
 
     def shares(self, losses: Array) -> Array:
-        shares: Array = np.clip((losses - self.low) / self.unit, -1e6, 1e6)
+        limit = 1e6 * self.unit
+        shares: Array = np.maximum(np.minimum(losses - self.low, limit), -limit) / self.unit
         return shares
 
-    def lengths(self, losses: Array, rays: Indices | slice = slice(None)) -> Array:
-        """How far each row of losses reaches along each ray; less than 0 beyond the reference."""
-        room, slants = 1 + _MARGIN - self.shares(losses), self.slants[:, rays]
+    def lengths(self, shares: Array, rays: Indices | slice = slice(None)) -> Array:
+        """How far each row reaches along each ray: less than 0 if it is beyond the reference."""
+        room, slants = 1 + _MARGIN - shares, self.slants[:, rays]
         lengths: Array = room[..., 0, None] * slants[0]
         for k in range(1, len(slants)):
             np.minimum(lengths, room[..., k, None] * slants[k], out=lengths)
@@ -66,74 +84,67 @@ class Skyline:
         volumes: Array = np.maximum(lengths, 0) ** len(self.low)
         return volumes
 
-    def admit(self, point: Array, losses: Array, step: float) -> float:
+    def admit(self, member: Member) -> float:
         """Takes a feasible solution if it is best on a ray or at an end, and gives its gain."""
-        lengths = self.lengths(losses)
+        if len(self.members) == len(self.table):
+            self._redraw()
+        losses = np.array(member.score.losses)
+        lengths = self.lengths(self.shares(losses))
         (won,) = (lengths > self.reach).nonzero()
         if not (len(won) or (losses < self.low).any()):
             return 0.0
-        if self.count == len(self.points):
-            self.redraw()
-            return self.admit(point, losses, step)
         gain = float((self.volume(lengths[won]) - self.volume(self.reach[won])).sum())
-        new = self.count
-        self.points[new], self.losses[new], self.steps[new], self.misses[new] = (
-            point,
-            losses,
-            step,
-            0,
-        )
-        self.reach[won], self.owners[won] = lengths[won], new
-        self.count, self.changed = new + 1, True
-        return gain / len(lengths)
+        self.reach[won], self.owners[won] = lengths[won], len(self.members)
+        self.table[len(self.members)], self.changed = losses, True
+        self.members.append(member)
+        return gain / _RAYS
 
     def ends(self) -> Indices:
         """For each objective, the member that is best in it."""
-        shares = self.shares(self.losses[: self.count])
-        ends: Indices = (
-            shares + K.get("trade", _TRADE) * shares.sum(axis=1, keepdims=True)
-        ).argmin(axis=0)
+        shares = self.shares(self.losses)
+        ends: Indices = (shares + _TRADE * shares.sum(axis=1, keepdims=True)).argmin(axis=0)
         return ends
 
     def review(self) -> None:
         """Draws the rays anew if the front has moved."""
         if self.changed:
             self.changed, (low, unit) = False, self._extent()
-            if (np.abs(low - self.low) + np.abs(unit - self.unit) > _ROUND * self.unit).any():
-                self.redraw()
+            if (np.abs(low - self.low) + np.abs(unit - self.unit) > _DRIFT * self.unit).any():
+                self._redraw()
 
-    def redraw(self) -> None:
+    def draw(self, count: int, rng: np.random.Generator, among: Indices | None = None) -> Indices:
+        """Some rays: most in the widest gaps, unless those have often been tried in vain."""
+        widths = np.bincount(self.owners, minlength=len(self.members))
+        weights = (np.sqrt(widths) / [1 + member.misses for member in self.members])[self.owners]
+        among = np.arange(_RAYS) if among is None else among
+        total = np.cumsum(weights[among])
+        return among[total.searchsorted(total[-1] * rng.random(count))]
+
+    def neighbours(self, rays: Indices) -> Indices:
+        """A row for each ray: its owner, and then the others from the side of the gap."""
+        order: Indices = (-self.lengths(self.shares(self.losses), rays).T).argsort(kind="stable")
+        return order
+
+    def _redraw(self) -> None:
         """Fits the rays to the front, and drops the members that are best on none."""
         self.low, self.unit = self._extent()
-        lengths = self.lengths(self.losses[: self.count])
+        lengths = self.lengths(self.shares(self.losses))
         self.reach, owners = lengths.max(axis=0), lengths.argmax(axis=0)
-        kept = np.unique(np.concatenate([owners, self.ends(), self.losses[: self.count].argmin(0)]))
-        for table in self.points, self.losses, self.steps, self.misses:
-            table[: len(kept)] = table[kept]
-        self.owners, self.count = kept.searchsorted(owners), len(kept)
-
-    def draw(self, count: int, rng: np.random.Generator) -> Indices:
-        """Some rays: most of them in the widest gaps, unless those have often been tried in vain."""
-        widths = np.bincount(self.owners, minlength=self.count)
-        weights = widths ** K.get("gap", 0.5) / (1 + self.misses[: self.count]) ** K.get(
-            "miss", 1.0
-        )
-        total = np.cumsum(weights[self.owners])
-        rays: Indices = total.searchsorted(total[-1] * rng.random(count))
-        return rays
+        kept = np.unique(np.concatenate([owners, self.ends(), self.losses.argmin(axis=0)]))
+        self.table[: len(kept)] = self.table[kept]
+        self.members = [self.members[place] for place in kept.tolist()]
+        self.owners = kept.searchsorted(owners)
 
     def _extent(self) -> tuple[Array, Array]:
         """The front's best corner and its size. With too few members to tell, the size stays."""
-        losses = self.losses[: self.count]
-        low, ends = losses.min(axis=0), self.ends()
-        high = losses[ends].max(axis=0)
-        if len(low) > 2:  # a corner of the front need not be best in any one objective
-            corners = (
-                self.shares(losses).sum(axis=1, keepdims=True) - (1 - _TRADE) * self.shares(losses)
-            ).argmin(axis=0)
-            high = np.maximum(high, losses[corners].max(axis=0))
-        return low, np.where(
-            high - low > 1e-12 * (np.abs(high) + self.unit),
-            np.maximum(high - low, self.unit / K.get("shrink", 10)),
-            self.unit,
-        )
+        losses, shares = self.losses, self.shares(self.losses)
+        # With three objectives, a corner of the front may be best in none but the sum of the rest.
+        corners = (shares.sum(axis=1, keepdims=True) - (1 - _TRADE) * shares).argmin(axis=0)
+        low, high = losses.min(axis=0), losses[np.append(self.ends(), corners)].max(axis=0)
+        told = high - low > 1e-12 * (np.abs(high) + self.unit)
+        return low, np.where(told, np.maximum(high - low, self.unit / _SHRINK), self.unit)
+
+
+def _typical(rises: Array) -> float:
+    above = np.sort(rises[rises > 0])
+    return float(above[(len(above) - 1) // 2]) if len(above) else 1.0

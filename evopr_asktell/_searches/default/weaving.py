@@ -3,115 +3,89 @@
 from __future__ import annotations
 
 import enum
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
+from evopr_asktell._models.knobs import K
 from evopr_asktell._searches.base import Batch, Context, Phase, Score, Search
 from evopr_asktell._searches.default.paths import mutated
-from evopr_asktell._searches.default.skyline import Skyline
+from evopr_asktell._searches.default.skyline import Member, Skyline
 from evopr_asktell._space.box import Array, Indices, clip
 
-K = {}
-
-FIRST_STEP = 0.05
+_LONGEST_STEP = 0.3
 
 
 class Move(enum.IntEnum):
-    BETWEEN = 0  # on the path to a neighbour
-    BEYOND = 1  # on the same line, away from it
-    EXCHANGE = 2  # some of its variables
-    DRIFT = 3  # along the difference of two others
-    BLEND = 4
-    STEP = 5  # a small random one
-    JUMP = 6  # a long one, in few variables
+    """The first two are mutations, and the rest relink."""
 
-
-RELINKING = Move.BETWEEN, Move.BEYOND, Move.EXCHANGE, Move.DRIFT, Move.BLEND
+    STEP = 0  # a small one in every variable, whose size each member learns
+    JUMP = 1  # of any length, in one variable
+    BETWEEN = 2  # on the path to a neighbour
+    BEYOND = 3  # on the same line, away from it
+    EXCHANGE = 4  # takes some of its variables
+    DRIFT = 5  # along the path between two others
+    BLEND = 6  # to a mean of several
 
 
 @dataclass(eq=False)
 class Weave(Search):
-    """One batch of points, each made by one of the moves."""
+    """One batch of points, each made from a parent by one of the moves."""
 
+    phase = Phase.RELINKING
     leeway = 1.0
 
     points: Array
     moves: Indices
-    starts: Array  # the losses of the members that they came from
-    places: Indices  # of those members, while the skyline keeps its order
-    steps: Array  # that they will pass on
-    phase: Phase
-    scores: list[Score] = field(default_factory=list)
+    parents: list[Member]
+    steps: Array  # that the points will have as members
+    over: bool = False
 
     @classmethod
-    def of(cls, skyline: Skyline, moves: Indices, context: Context) -> Weave:
+    def of(cls, skyline: Skyline, rays: Indices, moves: Indices, context: Context) -> Weave:
+        """The moves take turns at the rays."""
         rng, box, count, n = context.rng, context.box, len(moves), context.n
-        # The next best on the same ray are the neighbours on the side of the gap.
-        lengths = skyline.lengths(skyline.losses[: skyline.count], skyline.draw(count, rng))
-        order, columns = (-lengths).argsort(axis=0), np.arange(count)
-        ranks = (skyline.count ** rng.random((3, count)) ** K.get("rankpow", 1)).astype(int)
-        ranks[0, moves == Move.BETWEEN] = K.get("nearest", 0) or ranks[0, moves == Move.BETWEEN]
-        places = order[0]
-        a = skyline.points[places]
-        b, c, d = skyline.points[order[np.minimum(ranks, skyline.count - 1), columns]]
-        shares, steps = rng.random((count, 1)), skyline.steps[places]
-        steps = np.where(
-            moves == Move.STEP, steps * np.exp(0.5 * rng.standard_normal(count)), steps
-        )
-        swapped = rng.random((count, n)) < shares
-        spreads = np.maximum(
-            steps[:, None],
-            0.5 / np.where(box.levels, box.levels, np.inf) * (rng.random((count, n)) < 1 / n),
-        )
-        within = np.arange(min(skyline.count, 64))[:, None] < np.maximum(ranks[1], 3)
-        weights = within * rng.random(within.shape)
-        blend = np.einsum("kc,kcn->cn", weights / weights.sum(axis=0), skyline.points[order[:64]])
-        options = [
-            a + (0.25 + shares / 2) * (b - a),
-            a + (0.3 + shares) * (a - b),
-            np.where(swapped, b, a),
-            a
-            + (0.3 + 0.7 * shares)
-            * (c - d)
-            * np.where(rng.random((count, 1)) < K.get("partial", 0.7), swapped, True),
-            blend,
-            a + spreads * rng.standard_normal((count, n)),
-            mutated(a, K.get("jump", 0.3), context)
-            if not K.get("single", 1)
-            else np.where(
-                np.arange(n) == rng.integers(n, size=(count, 1)),
-                a + K.get("jump", 0.5) * 0.02**shares * rng.standard_normal((count, 1)),
-                a,
-            ),
-        ]
-        points = np.array(options)[moves, columns]
+        order, rows = skyline.neighbours(rays), np.arange(count) % len(rays)
+        # As many guides are among the nearest ten as among the next ninety.
+        ranks = (order.shape[1] ** rng.random((3, count))).astype(int) % order.shape[1]
+        parents = [skyline.members[place] for place in order[rows, 0].tolist()]
+        a, b, c, d = (skyline.points(order[rows, rank]) for rank in (0, *ranks))
+        shares, normal = rng.random((count, 1)), rng.standard_normal((count, n))
+        some, one = rng.random((count, n)) < shares, np.arange(n) == rng.integers(n, size=(count, 1))
+        steps = np.array([parent.step for parent in parents])
+        steps *= np.exp(0.5 * rng.standard_normal(count) * (moves == Move.STEP))
+        half_cell = 0.5 / np.where(box.levels, box.levels, np.inf)
+        made = {
+            Move.STEP: a + np.maximum(steps[:, None], half_cell * one) * normal,
+            Move.JUMP: a + np.maximum(0.5 * 0.02**shares, half_cell) * normal * one,
+            Move.BETWEEN: a + (0.25 + shares / 2) * (b - a),
+            Move.BEYOND: a + (0.3 + shares) * (a - b),
+            Move.EXCHANGE: np.where(some, b, a),
+            Move.DRIFT: a + (0.3 + 0.7 * shares) * (c - d) * (some | (rng.random((count, 1)) < 0.3)),
+            Move.BLEND: (a + b + c + d) / 4,
+        }
+        points = np.array([made[move] for move in Move])[moves, np.arange(count)]
         if box.unordered.any():  # nothing lies between or beyond two choices
-            others = np.where(
-                (moves == Move.JUMP)[:, None] & (points != a), rng.random((count, n)), a
-            )
-            points = np.where(
-                box.unordered,
-                np.where((moves <= Move.EXCHANGE)[:, None] & swapped, b, others),
-                points,
-            )
-        same = (points == a).all(axis=1)
-        points[same] = mutated(a[same], 0.3, context)
-        phase = Phase.RELINKING
-        return cls(clip(points), moves, skyline.losses[places], places, steps, phase)
+            kept = np.where((moves >= Move.BETWEEN)[:, None] & some, b, a)
+            drawn = np.where((moves == Move.JUMP)[:, None] & one, rng.random((count, n)), kept)
+            points = np.where(box.unordered, drawn, points)
+        if (same := (points == a).all(axis=1)).any():
+            points[same] = mutated(a[same], _LONGEST_STEP, context)
+        return cls(clip(points), moves, parents, steps)
+
+    def only(self, places: list[int]) -> Weave:
+        parents = [self.parents[place] for place in places]
+        return Weave(self.points[places], self.moves[places], parents, self.steps[places])
 
     def propose(self, context: Context) -> Batch | None:
-        return None if self.scores else self.points
+        return None if self.over else self.points
 
     def observe(self, batch: Batch, scores: list[Score]) -> None:
-        self.scores = scores
+        self.over = True
 
-    def report(self, index: int, gain: float, skyline: Skyline) -> None:
-        """Lets the member that a point came from learn of its gain."""
-        place = self.places[index]
-        if (skyline.losses[place] == self.starts[index]).all():
-            skyline.misses[place] += not gain
-            if self.moves[index] == Move.STEP:
-                skyline.steps[place] = min(
-                    skyline.steps[place] * (1.5 if gain else K.get("down", 0.85)), 0.3
-                )
+    def report(self, index: int, gain: float) -> None:
+        """Lets a point's parent learn of its gain."""
+        parent = self.parents[index]
+        parent.misses += not gain
+        if self.moves[index] == Move.STEP:
+            parent.step = min(parent.step * (1.5 if gain else 0.85), _LONGEST_STEP)
