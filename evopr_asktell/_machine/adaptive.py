@@ -22,7 +22,7 @@ from evopr_asktell._machine.descending import DescentLane
 from evopr_asktell._machine.elite import EliteSet
 from evopr_asktell._machine.findings import Findings
 from evopr_asktell._machine.lanes import CovarianceLane, EscortLane, Lane, RelinkingLane
-from evopr_asktell._machine.prospector import Prospector
+from evopr_asktell._machine.prospector import Prospector, lifetime
 from evopr_asktell._machine.rebuilding import HopLane, RebuildLane
 from evopr_asktell._machine.surveyor import Surveyor
 from evopr_asktell._method import Method
@@ -190,7 +190,8 @@ class Adaptive(Machine):
 
     @property
     def attentive(self) -> bool:
-        if self.prospector is not None and self.context.evaluations >= self.prospector.limit:
+        context, prospector = self.context, self.prospector
+        if prospector and context.evaluations >= lifetime(context, prospector.uneven):
             self.prospector = None
         return self.prospector is not None
 

@@ -1,4 +1,12 @@
-"""The default method for several objectives."""
+"""The default method for several objectives: relinking along the front, which is its elite set.
+
+    DESIGN ──► ERRANDS to the middle and to each end ──► ERRANDS in random directions
+                  ▲▼                                        ▲▼
+               WEAVES between the front's members, some of them SIFTED by a local model
+
+Errands and weaves take turns, by what each has lately added to the hypervolume. Early in a run
+with few or discrete variables, the `Outlook` puts points of a global model between theirs.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +17,8 @@ import numpy as np
 from evopr_asktell._machine.base import Machine, Origin
 from evopr_asktell._machine.elite import EliteSet
 from evopr_asktell._machine.errand import Errand
-from evopr_asktell._machine.prospector import models_whole
+from evopr_asktell._machine.prospector import lifetime, models_whole, opening
+from evopr_asktell._machine.yields import ERRAND, MODEL, SIEVE, Yields
 from evopr_asktell._method import Method
 from evopr_asktell._models.knobs import K
 from evopr_asktell._models.process import Process
@@ -24,145 +33,102 @@ from evopr_asktell._searches.base import (
     Several,
     Solution,
 )
-from evopr_asktell._searches.default.atlas import Atlas
-from evopr_asktell._searches.default.outlook import Outlook, sifted
+from evopr_asktell._searches.default.outlook import Outlook
+from evopr_asktell._searches.default.sieve import OFFERS, sifted
 from evopr_asktell._searches.default.skyline import Member, Skyline
 from evopr_asktell._searches.default.spread import DESIGN_SIZE, spread_points
-from evopr_asktell._searches.default.weaving import Move, Weave
+from evopr_asktell._searches.default.weaving import Weave, moves_of
 from evopr_asktell._searches.paper.design import Design
 from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
 
-_SIFTED, _ERRAND, _MODEL = range(len(Move), len(Move) + 3)
-_RECENT = 400
-
-
-@dataclass(eq=False)
-class Yields:
-    """What each source of points has lately gained in hypervolume."""
-
-    gains: Array
-    tries: Array
-
-    def note(self, source: int, gain: float, evaluations: int) -> None:
-        keep = 1 - 1 / (20 + evaluations / 10)
-        self.gains *= keep
-        self.tries *= keep
-        self.gains[source] += gain
-        self.tries[source] += 1
-
-    def worth(self, sources: slice | int) -> Array:
-        """For one point, as a multiple of the mean. An untried source is worth that."""
-        mean = self.gains.sum() / max(self.tries.sum(), 1) + 1e-300
-        return (self.gains[sources] / mean + 1) / (self.tries[sources] + 1)
-
-    def odds(self, source: int) -> float:
-        """How much better it does than those before it."""
-        rest = self.worth(slice(source)) @ self.tries[:source] / (self.tries[:source].sum() + 1e-9)
-        return float(self.worth(source) / (rest + 1e-9))
+_FEW = 8  # continuous variables. With more, errands reach the front before a global model does
+_RECENT = 400  # evaluations that errands and the sieve learn from
+_ASIDE = 0.01  # the other objectives' weight on the way to an end
+_ERRANDS = 0.2  # of the budget, for the first errands together
+_EAGER = 4.0  # points of those for each woven one
 
 
 @dataclass(eq=False)
 class Frontier(Machine):
-    yields: Yields
-    outlook: Outlook | None
-    process: Process | None
-    aims: list[Array]
-    skyline: Skyline | None = None
+    """Its `elite` holds the ends of the front."""
+
+    aims: list[Array]  # the weights of the first errands that are still to come
+    outlook: Outlook | None = None
+    sieve: Process | None = None
+    skyline: Skyline | None = None  # once the design has shown the objectives' sizes
+    yields: Yields = field(default_factory=Yields)
     design: list[Solution] = field(default_factory=list)
     recent: list[Solution] = field(default_factory=list)
     errand: Errand | None = None
-    opening: bool = True
-    running: dict[Search, Errand | int | None] = field(default_factory=dict)
-    debt: float = 0.0
-    credit: float = 0.0
+    eager: bool = True  # until the first errands are over
+    running: dict[Search, Errand | None] = field(default_factory=dict)
+    debt: float = 0.0  # of the errands to the weaves
+    credit: float = 0.0  # of the global model
 
     @classmethod
     def start(cls, method: Method, context: Context) -> Frontier:
-        box, m, outlook, process = context.box, context.objectives, None, None
-        if models_whole(box) and "global" not in method.without:
-            relinks = "relinking" not in method.without
-            outlook = Outlook(Atlas.empty(box), Process.start(box.unordered), relinks)
-            process = Process.start(box.unordered) if K.get("sift", 1) else None
-        aims = [np.ones(m), *np.maximum(np.eye(m), K.get("alpha", 0.01))]
-        yields = Yields(*np.zeros((2, _MODEL + 1)))
-        return cls(method, context, EliteSet(m, 0.0, box), yields, outlook, process, aims)
+        box, m = context.box, context.objectives
+        aims = [np.ones(m), *np.maximum(np.eye(m), _ASIDE)]
+        self = cls(method, context, EliteSet(m, 0.0, box), aims)
+        if models_whole(box) and "model" not in method.without:
+            self.sieve = Process.start(box.unordered)
+        suits = models_whole(box) and (box.discrete.size or context.n <= K.get("few", _FEW))
+        if suits and "global" not in method.without:
+            self.outlook = Outlook.start(self._relinks, context)
+        return self
 
     def recover(self, trail: Trail) -> None:
         for place in range(len(trail)):
             self._take(trail[place])
             if self.skyline is None and place + 1 >= DESIGN_SIZE:
                 self._survey()
-            elif self.skyline and place % 16 == 0:
-                self._review()
-        if self.skyline:
             self._review()
+        if self.skyline:
             self.context.reseed(len(trail))
+            # A run that is often broken off must not spend itself on the same first errand.
             turn = len(trail) // self._length() % len(self.aims)
             self.aims = self.aims[turn:] + self.aims[:turn]
 
     def open(self) -> Search | None:
-        context, skyline = self.context, self.skyline
-        if skyline is None:
-            if self.running:
-                return None
-            points = spread_points(context)
-            if len(self.design) >= DESIGN_SIZE:
-                points = context.box.spread(context.rng.random(points.shape))
-            self.running[design := Design(points)] = None
-            return design
+        if (skyline := self.skyline) is None:
+            return None if self.running else self._run(self._design())
         self._review()
         if self.errand and self.errand.over:
-            self.errand, self.opening = None, bool(self.aims)
-        if self.debt <= 0 or not skyline.members:
+            self.errand, self.eager = None, bool(self.aims)
+        if (self.debt <= 0 and not (K.get("noerr") and self.outlook)) or not skyline.members:
             self.errand = self.errand or self._errand(skyline)
             if search := self.errand.machine.open():
-                self.running[search] = self.errand
-                return search
+                return self._run(search, self.errand)
         if not skyline.members:
             return None
-        rng = context.rng
-        count = max(min(context.width, 32), min(2 + context.evaluations // 100, 16))
-        allowed = Move.BETWEEN if "relinking" in self.method.without else len(Move)
-        worth = self.yields.worth(slice(allowed)) + 0.15
-        worth[list(K.get("off", ()))] = 0
-        sift = min(max(self.yields.odds(_SIFTED) ** 2, K.get("smin", 0.25)), K.get("smax", 6))
-        if self.process and not self.outlook and rng.random() < sift / (1 + sift):
-            count = min(count, max(K.get("scount", 8), context.width))
-            moves = rng.choice(allowed, K.get("times", 16) * count, p=(w := (worth > 0) * (worth.mean() + worth)) / w.sum())
-            weave = sifted(self.process, skyline, self.recent, moves, count, context)
-            self.running[weave] = _SIFTED
-        else:
-            moves = rng.choice(allowed, count, p=worth / worth.sum())
-            weave = Weave.of(skyline, skyline.draw(count, rng), moves, context)
-            self.running[weave] = None
-        odds = K.get("open", 4) if self.opening else min(max(self.yields.odds(_ERRAND), K.get("omin", 0.3)), 2)
-        self.debt = max(self.debt - count * odds, -count)
-        return weave
+        weave = self._weave(skyline)
+        odds = K.get("open", _EAGER) if self.eager else min(max(self.yields.odds(ERRAND), K.get("omin", 0.3)), 2)
+        self.debt = max(self.debt - len(weave.points) * odds, -len(weave.points))
+        return self._run(weave)
 
     def observe(self, search: Search, batch: Batch, scores: list[Score]) -> None:
-        context, owner = self.context, self.running[search]
+        context, errand = self.context, self.running[search]
         for index, score in enumerate(scores):
             solution = Solution(context.box.round(batch[index]), score)
             if isinstance(search, Weave):
-                gain = self._take(solution, search.steps[index])
-                search.report(index, gain)
-                self.yields.note(owner or search.moves[index], gain, context.evaluations)
+                search.report(index, gain := self._take(solution, search.steps[index]))
+                source = SIEVE if search.sifted else search.moves[index]
+                self.yields.note(source, gain, context.evaluations)
+            elif errand:
+                self.yields.note(ERRAND, self._take(solution), context.evaluations)
             else:
-                gain = self._take(solution)
-                if owner:
-                    self.yields.note(_ERRAND, gain, context.evaluations)
-        if isinstance(owner, Errand):
+                self._take(solution)
+        if errand:
             self.debt += len(scores)
-            owner.observe(search, batch, scores, context.width)
+            errand.observe(search, batch, scores, context.width)
         else:
             search.observe(batch, scores)
 
     def close(self, search: Search) -> Search | None:
-        if isinstance(errand := self.running.pop(search), Errand):
+        if errand := self.running.pop(search):
             if (follows := errand.machine.close(search)) and not errand.over:
-                self.running[follows] = errand
-                return follows
+                return self._run(follows, errand)
         elif self.skyline is None:
             self._survey()
         return None
@@ -172,14 +138,14 @@ class Frontier(Machine):
 
     def offer(self, solution: Solution) -> None:
         if solution.score < FAILED:
-            self.yields.note(_MODEL, self._take(solution), self.context.evaluations)
+            self.yields.note(MODEL, self._take(solution), self.context.evaluations)
         elif self.errand:
             self.errand.machine.offer(solution)
 
     @property
     def attentive(self) -> bool:
-        context = self.context
-        if context.evaluations >= K.get("mlimit", 300) * min(1, 30 * context.n / (context.budget or 1)):
+        context, outlook = self.context, self.outlook
+        if outlook and context.evaluations >= K.get("life", 1) * lifetime(context, bool(outlook.atlas.branches.rules)):
             self.outlook = None
         return self.outlook is not None
 
@@ -187,15 +153,15 @@ class Frontier(Machine):
         assert self.outlook is not None
         self.outlook.atlas.add(point, score, detail and detail.unused)
         if origin is Origin.OTHER and score == FAILED:
-            self.yields.note(_MODEL, 0.0, self.context.evaluations)
+            self.yields.note(MODEL, 0.0, self.context.evaluations)
 
     def prefers_model(self, idle: bool) -> bool:
-        if self.skyline is None:
+        if self.skyline is None or (outlook := self.outlook) is None:
             return False
-        if idle or self.context.evaluations < K.get("ma", 10) + K.get("mb", 3) * self.context.n:
+        if idle or opening(self.context) or outlook.starved(outlook.atlas.known):
             return True
-        odds = self.yields.odds(_MODEL) ** 2
-        self.credit += min(max(odds / (1 + odds), K.get("mmin", 0.1)), K.get("mmax", 0.9))
+        odds = self.yields.odds(MODEL) ** 2
+        self.credit += min(max(odds / (1 + odds), 0.1), 0.9)
         due = self.credit >= 1
         self.credit -= due
         return due
@@ -204,52 +170,69 @@ class Frontier(Machine):
         assert self.outlook is not None
         self._review()
         self.outlook.skyline = self.skyline
-        return self.outlook.pick(flying, np.inf, self.context)
+        return self.outlook.pick(flying, self.context)
+
+    @property
+    def _relinks(self) -> bool:
+        return "relinking" not in self.method.without
+
+    def _run(self, search: Search, errand: Errand | None = None) -> Search:
+        self.running[search] = errand
+        return search
+
+    def _design(self) -> Design:
+        context, points = self.context, spread_points(self.context)
+        if len(self.design) >= DESIGN_SIZE:  # they have failed
+            points = context.box.spread(context.rng.random(points.shape))
+        return Design(points)
+
+    def _weave(self, skyline: Skyline) -> Weave:
+        context, rng = self.context, self.context.rng
+        count = max(min(context.width, 32), min(2 + context.evaluations // 100, 16))
+        worth = self.yields.worth[: moves_of(self._relinks)] + 0.15  # so that none dies out
+        odds = min(max(self.yields.odds(SIEVE) ** 2, 0.25), 6)
+        if self.sieve and not self.outlook and rng.random() < odds / (1 + odds):
+            count, worth = min(count, max(8, context.width)), worth + worth.mean()
+            moves = rng.choice(len(worth), OFFERS * count, p=worth / worth.sum())
+            return sifted(self.sieve, skyline, self.recent, moves, context)
+        moves = rng.choice(len(worth), count, p=worth / worth.sum())
+        return Weave.of(skyline, skyline.draw(count, rng), moves, context)
+
+    def _errand(self, skyline: Skyline) -> Errand:
+        context, known = self.context, self.design + self.recent
+        if not skyline.members:  # it looks for a feasible point
+            weights = np.ones(context.objectives)
+        else:
+            random = not self.aims
+            weights = context.rng.dirichlet(np.ones(len(skyline.low))) if random else self.aims.pop(0)
+            fresh = {solution.point.tobytes() for solution in known}
+            older = [each for each in skyline.outline() if each.point.tobytes() not in fresh]
+            known = [*self.design, *older, *self.recent]
+        weights = weights / skyline.unit
+        return Errand.start(skyline.low, weights, self._length(), known, self.method, context)
+
+    def _length(self) -> int:
+        """Of an errand. Without a budget they grow with the run."""
+        context, n = self.context, self.context.n
+        share = K.get("share", _ERRANDS) * (context.budget or 3 * context.evaluations) / (context.objectives + 1)
+        return int(min(max(share, 4 * n + 10), 200 * n))
 
     def _take(self, solution: Solution, step: float = Member.step) -> float:
-        score = solution.score
+        """Gives its gain in hypervolume."""
         if self.skyline is None:
             self.design.append(solution)
             return 0.0
         self.recent.append(solution)
         del self.recent[:-_RECENT]
-        if isinstance(score, Several) and not score[0]:
-            return self.skyline.admit(Member(solution.point, score, step))
-        return 0.0
+        return self.skyline.admit(solution, step)
 
     def _survey(self) -> None:
-        valued = [(s.point, s.score) for s in self.design if isinstance(s.score, Several)]
-        if len(valued) > 1:
-            losses = np.array([score.losses for _, score in valued])
-            self.skyline = Skyline.around(losses, self.context.rng)
-            for point, score in valued:
-                if not score[0]:
-                    self.skyline.admit(Member(point, score))
+        losses = [each.score.losses for each in self.design if isinstance(each.score, Several)]
+        if len(losses) > 1:
+            self.skyline = Skyline.around(np.array(losses), self.context.rng)
+            for solution in self.design:
+                self.skyline.admit(solution)
 
     def _review(self) -> None:
-        skyline = self.skyline
-        if skyline and skyline.changed:
-            skyline.review()
-            ends = [skyline.members[place] for place in dict.fromkeys(skyline.ends().tolist())]
-            self.elite.members = [Solution(end.point, end.score) for end in ends]
-
-    def _length(self) -> int:
-        context = self.context
-        share = K.get("share", 0.2) * (context.budget or 3 * context.evaluations) / (context.objectives + 1)
-        return int(min(max(share, K.get("least", 4) * context.n + 10), K.get("longest", 200) * context.n))
-
-    def _errand(self, skyline: Skyline) -> Errand:
-        context = self.context
-        if not skyline.members:
-            weights = np.ones(context.objectives)
-        elif self.aims:
-            weights = self.aims.pop(0)
-        else:
-            weights = context.rng.dirichlet(np.ones(context.objectives))
-        fresh = {id(solution.point) for solution in self.design + self.recent}
-        places = np.append(skyline.owners[::16], skyline.ends()) if skyline.members else []
-        front = [skyline.members[place] for place in np.unique(places).tolist()]
-        older = [Solution(m.point, m.score) for m in front if id(m.point) not in fresh]
-        known = self.design + older + self.recent
-        low, weights = skyline.low, weights / skyline.unit
-        return Errand.start(low, weights, self._length(), known, self.method, context)
+        if self.skyline and self.skyline.review():
+            self.elite.members = [self.skyline.members[k] for k in self.skyline.ends().tolist()]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from evopr_asktell._machine.base import Origin
 from evopr_asktell._machine.findings import LARGEST_MODEL, Findings
 from evopr_asktell._models.process import Process
-from evopr_asktell._searches.base import FAILED, LARGEST_VALUE, Detail, Score
+from evopr_asktell._searches.base import FAILED, LARGEST_VALUE, Context, Detail, Score
 from evopr_asktell._searches.default.atlas import Atlas
 from evopr_asktell._searches.default.prospect import Prospect
 from evopr_asktell._searches.default.spread import DESIGN_SIZE
@@ -22,6 +22,17 @@ _LEAST_SHARE, _MOST_SHARE = 0.05, 0.9
 def models_whole(box: Box) -> bool:
     """Whether a space has few enough variables for a global model."""
     return len(box.free) <= (_LARGEST_MIXED if box.discrete.size else LARGEST_MODEL)
+
+
+def lifetime(context: Context, uneven: bool) -> float:
+    """The evaluations after which a global model retires. A large budget shows them to be cheap."""
+    share = min(1, _CHEAP * context.n / (context.budget or 1))
+    return _EVALUATIONS * max(share, uneven / 3)  # nothing else is fair to branches
+
+
+def opening(context: Context) -> bool:
+    """Whether it is so early that a global model has every point."""
+    return context.evaluations < 10 + 3 * context.n
 
 
 @dataclass(eq=False)
@@ -46,15 +57,8 @@ class Prospector:
         box = findings.context.box
         if not (models_whole(box) and findings.has("global")):
             return None
-        parts = Atlas.empty(box), Process.start(box.unordered), findings.has("relinking")
+        parts = Atlas.empty(box), findings.has("relinking"), Process.start(box.unordered)
         return cls(findings, Prospect(*parts))
-
-    @property
-    def limit(self) -> float:
-        """The evaluations after which it retires. A large budget shows that they are cheap."""
-        context = self.findings.context
-        share = min(1, _CHEAP * context.n / (context.budget or 1))
-        return _EVALUATIONS * max(share, self.uneven / 3)  # nothing else is fair to branches
 
     @property
     def suits(self) -> bool:
@@ -81,7 +85,7 @@ class Prospector:
     def due(self) -> bool:
         """Whether the next point is the model's. Each call counts as a point."""
         found, prospect = self.findings, self.prospect
-        if found.context.evaluations < 10 + 3 * found.context.n:
+        if opening(found.context):
             return True
         if self.uneven and prospect.starved(prospect.atlas.known):
             return True
@@ -94,5 +98,5 @@ class Prospector:
         return due
 
     def pick(self, flying: Array) -> Array | None:
-        ceiling = min(self.findings.ruler.ceiling.value, LARGEST_VALUE)
-        return self.prospect.pick(flying, ceiling, self.findings.context)
+        self.prospect.ceiling = min(self.findings.ruler.ceiling.value, LARGEST_VALUE)
+        return self.prospect.pick(flying, self.findings.context)

@@ -27,7 +27,7 @@ from evopr_asktell._storage import codec
 
 FORMAT = 2
 # Raise this with any change to the fields of a search or the machine, or to the points they ask.
-REVISION = 8
+REVISION = 9
 
 _COLUMNS = [field.name for field in fields(Row)]
 _COUNTS = "asked", "numbered", "nfev", "nfail", "room"

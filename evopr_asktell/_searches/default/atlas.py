@@ -67,14 +67,19 @@ class Atlas:
 
     def sample(self, among: Mask, ceiling: float) -> tuple[Indices, Array, Array]:
         """The places of the points to fit, those with a value first; the values; and the limits."""
-        places = sorted(np.flatnonzero(among).tolist(), key=self.scores.__getitem__)
-        half = _MOST_FITTED // 2
-        if len(rest := places[half:]) > half:  # the best, and some of every rank
-            places[half:] = [rest[k * len(rest) // half] for k in range(half)]
+        places = thinned(sorted(np.flatnonzero(among).tolist(), key=self.scores.__getitem__))
         places.sort(key=lambda place: not -LARGEST_VALUE < self.scores[place][1] < ceiling)
         scores = [self.scores[place] for place in places]
         values = np.array([value for _, value in scores if -LARGEST_VALUE < value < ceiling])
         return np.array(places), values, limits_of(scores, len(values))
+
+
+def thinned(ranked: list[int]) -> list[int]:
+    """As many as a fit can take: the best, and some of every rank."""
+    half = _MOST_FITTED // 2
+    if len(rest := ranked[half:]) <= half:
+        return ranked
+    return ranked[:half] + [rest[k * len(rest) // half] for k in range(half)]
 
 
 def heights_of(values: Array) -> Array:

@@ -11,24 +11,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from evopr_asktell._models.dominance import undominated
 from evopr_asktell._models.knobs import K
-from evopr_asktell._searches.base import Several
+from evopr_asktell._searches.base import Several, Solution
 from evopr_asktell._space.box import Array, Indices
 
 _RAYS = 1024
 _MARGIN = 0.1  # between the front's worst corner and the reference, as a share of its extent
 _TRADE = 1e-3  # an end of the front does not give a whole unit to gain less than this
+_PENALTY = 1e4  # times the front's extent
 _SPARE = 256  # members that may have lost all their rays, before they are dropped
 _DRIFT = 0.15  # the change of the front's extent at which the rays are drawn anew
 _SHRINK = 10  # the most by which they close in at a time: a young front understates its extent
 
 
 @dataclass(eq=False)
-class Member:
+class Member(Solution):
     """A solution, with what its offspring have shown."""
 
-    point: Array
-    score: Several
     step: float = 0.05  # of its small mutations
     misses: int = 0  # its offspring that gained nothing
 
@@ -44,7 +44,7 @@ class Skyline:
     owners: Indices  # the member that reaches furthest on each
     table: Array  # the members' losses, with room for more
     members: list[Member] = field(default_factory=list)
-    changed: bool = False
+    changed: int = 0  # members since the last review
 
     @classmethod
     def around(cls, losses: Array, rng: np.random.Generator) -> Skyline:
@@ -74,7 +74,7 @@ class Skyline:
 
     def lengths(self, shares: Array, rays: Indices | slice = slice(None)) -> Array:
         """How far each row reaches along each ray: less than 0 if it is beyond the reference."""
-        room, slants = 1 + _MARGIN - shares, self.slants[:, rays]
+        room, slants = 1 + K.get("margin", 0.6) - shares, self.slants[:, rays]
         lengths: Array = room[..., 0, None] * slants[0]
         for k in range(1, len(slants)):
             np.minimum(lengths, room[..., k, None] * slants[k], out=lengths)
@@ -84,33 +84,42 @@ class Skyline:
         volumes: Array = np.maximum(lengths, 0) ** len(self.low)
         return volumes
 
-    def admit(self, member: Member) -> float:
-        """Takes a feasible solution if it is best on a ray or at an end, and gives its gain."""
+    def admit(self, solution: Solution, step: float = Member.step) -> float:
+        """Takes a feasible solution if it is best on a ray or widens the front. Gives its gain."""
+        if not isinstance(score := solution.score, Several) or score[0]:
+            return 0.0
         if len(self.members) == len(self.table):
             self._redraw()
-        losses = np.array(member.score.losses)
+        losses = np.array(score.losses)
         lengths = self.lengths(self.shares(losses))
         (won,) = (lengths > self.reach).nonzero()
-        if not (len(won) or (losses < self.low).any()):
+        if not (len(won) or (losses < self.low).any() or self._extends(losses)):
             return 0.0
         gain = float((self.volume(lengths[won]) - self.volume(self.reach[won])).sum())
         self.reach[won], self.owners[won] = lengths[won], len(self.members)
-        self.table[len(self.members)], self.changed = losses, True
-        self.members.append(member)
+        self.table[len(self.members)] = losses
+        self.changed += 1
+        self.members.append(Member(solution.point, score, step))
         return gain / _RAYS
 
     def ends(self) -> Indices:
         """For each objective, the member that is best in it."""
-        shares = self.shares(self.losses)
-        ends: Indices = (shares + _TRADE * shares.sum(axis=1, keepdims=True)).argmin(axis=0)
+        ends: Indices = _tilted(self.shares(self.losses)).argmin(axis=0)
         return ends
 
-    def review(self) -> None:
-        """Draws the rays anew if the front has moved."""
-        if self.changed:
-            self.changed, (low, unit) = False, self._extent()
-            if (np.abs(low - self.low) + np.abs(unit - self.unit) > _DRIFT * self.unit).any():
-                self._redraw()
+    def outline(self) -> list[Member]:
+        """The ends, and some members from all along the front."""
+        places = np.unique(np.append(self.owners[::16], self.ends()))
+        return [self.members[place] for place in places.tolist()]
+
+    def review(self) -> bool:
+        """Draws the rays anew if the front has moved. False if it has too few new members to look."""
+        if self.changed <= len(self.members) // 16:
+            return False
+        self.changed, (low, unit) = 0, self._extent()
+        if (np.abs(low - self.low) + np.abs(unit - self.unit) > _DRIFT * self.unit).any():
+            self._redraw()
+        return True
 
     def draw(self, count: int, rng: np.random.Generator, among: Indices | None = None) -> Indices:
         """Some rays: most in the widest gaps, unless those have often been tried in vain."""
@@ -130,19 +139,41 @@ class Skyline:
         self.low, self.unit = self._extent()
         lengths = self.lengths(self.shares(self.losses))
         self.reach, owners = lengths.max(axis=0), lengths.argmax(axis=0)
-        kept = np.unique(np.concatenate([owners, self.ends(), self.losses.argmin(axis=0)]))
+        kept = np.unique(np.concatenate([owners, self.ends(), self._lowest(), self._rim()]))
         self.table[: len(kept)] = self.table[kept]
         self.members = [self.members[place] for place in kept.tolist()]
         self.owners = kept.searchsorted(owners)
 
+    def _extends(self, losses: Array) -> bool:
+        """Whether it lies beyond the reference, and yet belongs to the front."""
+        if (shares := self.shares(losses)).max() <= 1 + K.get("margin", 0.6):
+            return False
+        return not (_tilted(self.shares(self.losses)) <= _tilted(shares)).all(axis=1).any()
+
+    def _lowest(self) -> Indices:
+        """For each objective, the best member among those with no penalty in another."""
+        worst = self.shares(self.losses).max(axis=1, keepdims=True)
+        penalized = worst > max(worst.min(), 0) + _PENALTY
+        lowest: Indices = np.where(penalized, np.inf, self.losses).argmin(axis=0)
+        return lowest
+
+    def _rim(self) -> Indices:
+        """For each objective, the member of the front that is worst in it."""
+        (sound,) = undominated(_tilted(self.shares(self.losses))).nonzero()
+        rim: Indices = sound[self.losses[sound].argmax(axis=0)]
+        return rim
+
     def _extent(self) -> tuple[Array, Array]:
         """The front's best corner and its size. With too few members to tell, the size stays."""
-        losses, shares = self.losses, self.shares(self.losses)
-        # With three objectives, a corner of the front may be best in none but the sum of the rest.
-        corners = (shares.sum(axis=1, keepdims=True) - (1 - _TRADE) * shares).argmin(axis=0)
-        low, high = losses.min(axis=0), losses[np.append(self.ends(), corners)].max(axis=0)
+        low, high = self.losses[self._lowest()].min(axis=0), self.losses[self._rim()].max(axis=0)
         told = high - low > 1e-12 * (np.abs(high) + self.unit)
         return low, np.where(told, np.maximum(high - low, self.unit / _SHRINK), self.unit)
+
+
+def _tilted(shares: Array) -> Array:
+    """Among these, a tiny gain in one objective does not make up for a large loss in another."""
+    tilted: Array = shares + K.get("trade", 0.01) * shares.sum(axis=-1, keepdims=True)
+    return tilted
 
 
 def _typical(rises: Array) -> float:

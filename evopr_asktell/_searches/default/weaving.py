@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evopr_asktell._models.knobs import K
 from evopr_asktell._searches.base import Batch, Context, Phase, Score, Search
 from evopr_asktell._searches.default.paths import mutated
 from evopr_asktell._searches.default.skyline import Member, Skyline
@@ -28,6 +27,11 @@ class Move(enum.IntEnum):
     BLEND = 6  # to a mean of several
 
 
+def moves_of(relinks: bool) -> int:
+    """How many of the moves may be used."""
+    return len(Move) if relinks else Move.BETWEEN
+
+
 @dataclass(eq=False)
 class Weave(Search):
     """One batch of points, each made from a parent by one of the moves."""
@@ -39,6 +43,7 @@ class Weave(Search):
     moves: Indices
     parents: list[Member]
     steps: Array  # that the points will have as members
+    sifted: bool = False
     over: bool = False
 
     @classmethod
@@ -73,9 +78,13 @@ class Weave(Search):
             points[same] = mutated(a[same], _LONGEST_STEP, context)
         return cls(clip(points), moves, parents, steps)
 
+    @property
+    def starts(self) -> Array:
+        return np.array([parent.point for parent in self.parents])
+
     def only(self, places: list[int]) -> Weave:
         parents = [self.parents[place] for place in places]
-        return Weave(self.points[places], self.moves[places], parents, self.steps[places])
+        return Weave(self.points[places], self.moves[places], parents, self.steps[places], True)
 
     def propose(self, context: Context) -> Batch | None:
         return None if self.over else self.points
