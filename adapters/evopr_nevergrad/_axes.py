@@ -60,6 +60,11 @@ class Axes(NamedTuple):
         below, above = (x <= low + rim) & (low > self.low), (x >= high - rim) & (high < self.high)
         return bool((below | above).any())
 
+    def stretched(self, box: Box, x: Array) -> Box:
+        """`box` with room around `x`, and with all that it held before."""
+        low, high = self.box_around(x)
+        return np.minimum(box[0], low), np.maximum(box[1], high)
+
     def variables(self, box: Box) -> Iterator[Variable]:
         return (kind(low, high) for kind, low, high in zip(self.kinds, *box, strict=True))
 

@@ -23,11 +23,17 @@ class Plan:
     pinned: dict[str, str]  # what it sets them to, each as its `spelling`; empty for any values
     method: Method
     workers: int
-    maximize: bool
+    maximize: tuple[bool, ...]  # for each objective
 
     @cached_property
     def axes(self) -> dict[str, Axis]:
         return {name: Axis.of(name, self.ranges[name]) for name in sorted(self.ranges)}
+
+    @property
+    def objectives(self) -> list[str] | None:
+        """Names for several objectives, too long to be that of a parameter."""
+        stem = "#" * max(map(len, self.ranges))
+        return [f"{stem}{k}" for k in range(len(self.maximize))] if self.maximize[1:] else None
 
     @cached_property
     def name(self) -> str:

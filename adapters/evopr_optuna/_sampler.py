@@ -28,22 +28,30 @@ from evopr_optuna._replay import Mirror
 
 
 class EvoPRSampler(BaseSampler):
-    """Evolutionary path relinking for a study with one objective.
+    """An Optuna sampler that searches with EvoPR, for a study with one objective or several.
 
-    The storage is its only state: a new sampler takes up a study exactly where it stands, and
-    all threads and processes on a study share one search.
+    It keeps all that it knows in the study's storage. So a new sampler continues a study exactly
+    where it stopped, and all threads and processes that work on a study share one search.
 
     Args:
-        seed: Makes a serial study repeatable. A study keeps the seed that it began with.
-        budget: How many trials the study is planned to have in all. It is no limit.
-        workers: How many trials will run at a time. Without it, the search finds that out.
-        method: "auto", "paper", "static" or a `Method`.
-        search_space: The distributions to search, by name. Without it, they are learned from
-            finished trials, and the first trial is random.
-        independent_sampler: Samples the parameters that are not searched. Without it, they are
-            drawn at random from the seed and the trial's number.
-        constraints_func: Gives a finished trial's constraint values, feasible when all are at
-            most 0. For Optuna 4: later releases have `trial.set_constraint`, which needs nothing.
+        seed: A whole number that makes the study repeatable, if its trials run one at a time.
+            Without it, a seed is drawn at random. A resumed study keeps its first seed.
+        budget: How many trials you plan for the whole study, earlier ones included. It helps
+            the search to plan and does not stop the study. You can raise it when you resume.
+        workers: How many trials will run at the same time. Without it, the search finds that
+            out from the trials.
+        method: Which search to use: "auto" for the default, "paper" for the paper's method,
+            "static" for its static variant, or a `Method` with options of your own. Several
+            objectives need the default method.
+        search_space: A dict from each parameter's name to its Optuna distribution. Exactly these
+            parameters are then searched, from the first trial on. Without it, the sampler learns
+            the parameters from finished trials, and samples at random until one has finished.
+        independent_sampler: Another Optuna sampler, which gives values to the parameters that
+            are not being searched. Without it, they get random values that depend on the seed
+            and the trial's number.
+        constraints_func: A function that takes a finished trial and returns a list of numbers,
+            one for each constraint. The trial is feasible when all are at most 0. From Optuna 5
+            on, you can call `trial.set_constraint` in the objective instead.
 
     Example:
         >>> import optuna
@@ -166,16 +174,12 @@ class EvoPRSampler(BaseSampler):
     @contextmanager
     def _mirror(self, study: Study) -> Iterator[tuple[Mirror, Store]]:
         """This sampler's copy of the study, for one thread at a time."""
-        if len(study.directions) > 1:
-            raise ValueError(
-                f"The study has {len(study.directions)} objectives, and EvoPRSampler optimizes "
-                "one: combine them, make the others constraints, or use NSGAIISampler."
-            )
         store = Store(study)
         with self._lock:
             # It is put back only if all goes well: an interrupt may leave it half updated.
             mirror = self._mirrors.pop(store.study, None)
             if mirror is None:
+                _check_directions(len(study.directions), self._method)
                 mirror = Mirror(secrets.randbits(53) if self._seed is None else self._seed)
             yield mirror, store
             self._mirrors[store.study] = mirror
@@ -184,7 +188,7 @@ class EvoPRSampler(BaseSampler):
         (space, moving), given, log = self._space(mirror), preset(trial), mirror.log
         ranges = {n: None if n in moving else d for n, d in asked.items() if n not in given}
         optional, withheld = log.parameters.optional(space), frozenset(space.keys() - ranges.keys())
-        maximize = store.study.direction == StudyDirection.MAXIMIZE
+        maximize = tuple(each == StudyDirection.MAXIMIZE for each in store.study.directions)
         plan = Plan(ranges, optional, withheld, {}, self._method, self._workers, maximize)
         if not withheld:
             return plan
@@ -204,6 +208,16 @@ class EvoPRSampler(BaseSampler):
 def _check(name: str, value: object, wanted: str, is_valid: Callable[[Any], bool]) -> None:
     if value is not None and not is_valid(value):
         raise TypeError(f"{name} is {value!r:.200}: give {wanted}, or None.")
+
+
+def _check_directions(count: int, method: Method) -> None:
+    """Lets the optimizer refuse in the first trial, before any evaluation is spent."""
+    try:
+        EvoPR([(0, 1)], objectives=count, method=method)
+    except ValueError as error:
+        raise ValueError(
+            f"EvoPRSampler cannot search a study with {count} directions, because its {error}"
+        ) from None
 
 
 def _is_sampler(value: object) -> bool:

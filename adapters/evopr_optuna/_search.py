@@ -26,7 +26,7 @@ class Search:
         self.pending: dict[int, Candidate] = {}  # by trial number
         self._seed = seed
         self._optimizer = self._new_optimizer(budget)
-        self._outcomes = Outcomes()
+        self._outcomes = Outcomes(several=bool(plan.objectives))
         self._told: list[tuple[Point, FrozenTrial]] = []
         self._inherited: set[int] = set()  # pending trials that an earlier optimizer asked
         self._trials = self._astray = 0
@@ -81,7 +81,8 @@ class Search:
             budget=budget,
             seed=self._seed,
             workers=plan.workers,
-            maximize=plan.maximize,
+            objectives=plan.objectives,
+            maximize=plan.maximize if plan.objectives else plan.maximize[0],
             method=plan.method,
         )
 

@@ -67,16 +67,6 @@ def test_the_forms_of_a_loss(loss):
     assert opt.recommend() is candidate
 
 
-def test_several_objectives_are_refused_each_time_and_nothing_changes():
-    opt = seeded(EvoPR, 2, budget=10)
-    candidate = opt.ask()
-    for refused in candidate, candidate, p.MultiobjectiveReference():
-        with pytest.raises(ValueError, match="loss has 2 objectives, and EvoPR minimizes one"):
-            opt.tell(refused, [1.0, 2.0])
-    opt.tell(candidate, 1.0)
-    assert (opt.num_tell, opt.recommend().loss) == (1, 1.0)
-
-
 def test_a_large_loss_told_twice_is_not_recommended():
     opt = seeded(EvoPR, 2)
     worse, better = opt.ask(), opt.ask()

@@ -40,6 +40,12 @@ def messy(trial):
     return loss
 
 
+def two(trial):
+    """One value to minimize and one to maximize. The front is at y = 1, with x from 1 to 3."""
+    x, y = trial.suggest_float("x", -5, 5), trial.suggest_float("y", -5, 5)
+    return (x - 1) ** 2 + (y - 1) ** 2, -1000 * ((x - 3) ** 2 + (y - 1) ** 2)
+
+
 def hangs(trial):
     sphere(trial)
     print("evaluating", flush=True)

@@ -411,12 +411,6 @@ def test_bad_constraint_values_are_refused_and_the_study_goes_on(returned):
     assert len(study.get_trials(states=[TrialState.COMPLETE])) == 4
 
 
-def test_several_objectives_are_refused_with_a_way_out():
-    study = optuna.create_study(directions=["minimize"] * 2, sampler=EvoPRSampler())
-    with pytest.raises(ValueError, match=r"2 objectives.*NSGAIISampler"):
-        study.optimize(lambda trial: (sphere(trial), 0), n_trials=1)
-
-
 @pytest.mark.parametrize(
     ("name", "value"),
     [
