@@ -89,16 +89,17 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
                 where that constraint is satisfied.
             penalty_style: Nevergrad's weights for its penalty. They do not affect the search.
         """
-        told = _numbers(() if constraint_violation is None else constraint_violation)
+        given = () if constraint_violation is None else constraint_violation
+        told = _numbers("constraint_violation", given)
         if isinstance(loss, list | tuple) or (isinstance(loss, np.ndarray) and loss.ndim):
-            loss = _numbers(loss)
+            loss = _numbers("loss", loss)
         if self._front.members and getattr(candidate, "loss", None) is not None:
             self._front.detach(candidate)
         super().tell(candidate, loss, constraint_violation, penalty_style)
         if isinstance(candidate, p.MultiobjectiveReference):
             candidate = candidate.value
         if candidate is not None:
-            self._report(candidate, _loss(_numbers(loss)), told)
+            self._report(candidate, _loss(loss), told)
 
     def pareto_front(
         self, size: int | None = None, subset: str = "random", subset_tentatives: int = 12
@@ -205,7 +206,7 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
         return next((uid for uid, point in self._orphans.items() if point == x.tobytes()), None)
 
     def _start(self) -> evopr_asktell.EvoPR:
-        """A search of a box that suits the best point so far."""
+        """A search of a box that suits the best point or the front so far."""
         axes = self._layout.axes
         box = self._box or axes.box_around(axes.initial)
         box = self._wider(box, *(x for x, _ in self._front.members)) or box
@@ -291,7 +292,7 @@ class EvoPR(base.Optimizer):  # type: ignore[misc]
     def _start_again(self, objectives: int, keep: bool) -> None:
         if self._search is not None and (self._search.nfev or objectives != self._objectives):
             told = self._search.evaluations if keep else ()
-            self._known = [(r.x, _loss(_numbers(r.value)), list(r.constraints)) for r in told]
+            self._known = [(r.x, _loss(r.value), list(r.constraints)) for r in told]
             self._orphans |= {uid: x.tobytes() for uid, (_, x) in self._pending.items()}
             self._search, self._pending = None, {}
         self._objectives = objectives
@@ -322,14 +323,19 @@ class ParametrizedEvoPR(base.ConfiguredOptimizer):  # type: ignore[misc]
 EvoPRPaper = ParametrizedEvoPR(method="paper").set_name("EvoPRPaper", register=True)
 
 
-def _numbers(given: Any) -> list[float]:
-    numbers = np.asanyarray(given, float)
-    return list(
-        (numbers.filled(math.nan) if hasattr(numbers, "filled") else numbers).ravel().tolist()
-    )
+def _numbers(name: str, given: Any) -> list[float]:
+    try:
+        numbers = np.asanyarray(given, float)
+    except (TypeError, ValueError):
+        raise errors.NevergradValueError(
+            f"{name} is {given!r:.200}: give a number or a list of numbers."
+        ) from None
+    filled = numbers.filled(math.nan) if hasattr(numbers, "filled") else numbers
+    return [float(number) for number in filled.flat]
 
 
-def _loss(numbers: list[float]) -> Loss:
+def _loss(given: Any) -> Loss:
+    numbers = _numbers("loss", given)
     if numbers == [_CLIPPED] or not all(number < math.inf for number in numbers):
         return math.nan
     return numbers if len(numbers) > 1 else numbers[0]

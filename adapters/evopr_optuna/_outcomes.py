@@ -16,7 +16,7 @@ class Outcomes:
     """The order depends only on the trials learned, so processes that replay one log agree."""
 
     def __init__(self, several: bool) -> None:
-        self._several = several  # objectives
+        self._several = several  # whether the study has several objectives
         self._names: dict[str, None] = {}  # in the order of their first use
 
     def learn(self, trial: FrozenTrial) -> bool:

@@ -182,12 +182,14 @@ def test_what_has_no_meaning_is_refused_each_time_and_nothing_changes(optimizer,
     assert (opt.num_tell, opt.recommend().loss) == (1, 1.0)
 
 
-def test_a_wrong_number_of_losses_is_refused_and_the_candidate_waits(searches):
+def test_wrong_losses_are_refused_and_the_candidate_waits(searches):
     opt = seeded(EvoPR, square())
     tell_each(opt, [2, 2])
     candidate = opt.ask()
     for losses in 1.0, [1, 1, 1]:
         with pytest.raises(ValueError, match="Expected 2 loss"):
             opt.tell(candidate, losses)
+    with pytest.raises(ValueError, match=r"loss is \[1, 'fast'\]: give"):
+        opt.tell(candidate, [1, "fast"])
     opt.tell(candidate, [1, 1])
     assert (front(opt), searches[-1].nfev, searches[-1].pending) == ([(1, 1)], 2, [])
