@@ -3,7 +3,9 @@
 from evopr_asktell._method import Method
 from evopr_asktell._minimize.api import minimize
 from evopr_asktell._optimizer import EvoPR
-from evopr_asktell._plot import plot_history, plot_params
+from evopr_asktell._plot.front import plot_front
+from evopr_asktell._plot.history import plot_history
+from evopr_asktell._plot.params import plot_params
 from evopr_asktell._run.advice import Recommendation
 from evopr_asktell._run.evaluations import Evaluation
 from evopr_asktell._run.results import Candidate, Elite, Improvement, Result
@@ -26,6 +28,7 @@ __all__ = [
     "Result",
     "RunFileError",
     "minimize",
+    "plot_front",
     "plot_history",
     "plot_params",
 ]

@@ -1,4 +1,5 @@
 import math
+import pickle
 import sys
 from pathlib import Path
 
@@ -48,7 +49,32 @@ def test_a_single_run_also_shows_its_other_evaluations():
     (ax,) = plot_history(opt := finished()).axes
     drawn = {x for dots in ax.collections for x in dots.get_offsets()[:, 0].compressed()}
     assert drawn == set(range(1, 61)) - {4}  # which failed
-    assert ax.get_ylim() == plot_history(opt.result()).axes[0].get_ylim()
+    assert ax.get_ylim() == plot_history([opt, opt]).axes[0].get_ylim()  # that of the gains
+
+
+@pytest.mark.parametrize(
+    "form", [lambda opt: opt, lambda opt: pickle.loads(pickle.dumps(opt.result()))]
+)
+def test_history_marks_failed_and_infeasible_evaluations_even_off_the_scale(form):
+    opt = EvoPR([(0, 1)], maximize=True)
+    for value, limit in (99, 0), (2, 0), (None, 0), (3, 0), (1e6, 1), (-math.inf, 0), (-50, 0):
+        opt.add([0.5], value, [limit])
+    opt.add([0.5], None, [0], curve=[1.0])  # cut short, which is no failure
+    opt.forget(opt.evaluations[0])
+    (ax,) = plot_history(form(opt)).axes
+    assert ax.lines[1].get_xdata().tolist() == [2, 5]
+    (hollow,) = [
+        dots
+        for dots in ax.collections
+        if (dots.get_facecolor()[:, :3] == 1).all() and len(dots.get_offsets())
+    ]
+    assert hollow.get_offsets().tolist() == [[4, ax.get_ylim()[1]]]
+    assert ax.get_ylim()[1] < 4
+    assert {"failed", "infeasible", "above the scale", "below the scale"} <= set(
+        labels(ax.get_legend())
+    )
+    assert ax.get_title() == "Best value so far (7 evaluations, 2 failed)"
+    assert ax.get_ylabel() == "value (higher is better)"
 
 
 def test_several_runs_of_any_kind_on_given_axes(tmp_path):
