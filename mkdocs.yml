@@ -1,5 +1,6 @@
 site_name: EvoPR
 theme: readthedocs
+exclude_docs: /tools/
 validation:
   anchors: warn
 nav:
@@ -9,16 +10,19 @@ nav:
       - ask-tell.md
       - spaces.md
       - constraints.md
+      - objectives.md
       - noise.md
       - tuning.md
       - record.md
       - parallel.md
       - run-files.md
       - command.md
+      - programs.md
       - spreadsheets.md
       - plots.md
       - optuna.md
       - nevergrad.md
+      - scipy.md
   - Background:
       - reference.md
       - method.md

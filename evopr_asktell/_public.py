@@ -9,6 +9,7 @@ from evopr_asktell._plot.params import plot_params
 from evopr_asktell._run.advice import Recommendation
 from evopr_asktell._run.evaluations import Evaluation
 from evopr_asktell._run.results import Candidate, Elite, Improvement, Result
+from evopr_asktell._scipy import scipy_method
 from evopr_asktell._searches.base import Phase
 from evopr_asktell._space.variables import Choice, Integer, Real
 from evopr_asktell._storage import RunFileError
@@ -31,6 +32,7 @@ __all__ = [
     "plot_front",
     "plot_history",
     "plot_params",
+    "scipy_method",
 ]
 
 # Pickles then name the public path, and stay readable when a private module moves.

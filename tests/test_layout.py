@@ -30,6 +30,7 @@ LAYERS = [
     "_optimizer",
     "_plot",
     "_minimize",
+    "_scipy",
     "_public",
     "_cli.console",
     "_cli.sheets",

@@ -59,8 +59,8 @@ def crosses(ax: Axes, x: Array) -> Key:
     """Failed evaluations have no value, and stand in a row above the axes."""
     if not len(x):
         return []
-    look = CROSS | {"transform": ax.get_xaxis_transform(), "rasterized": len(x) > MANY}
-    return [("failed", ax.plot(x, np.full(len(x), 1.045), clip_on=False, **look)[0])]
+    look: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "rasterized": len(x) > MANY}
+    return [("failed", ax.plot(x, np.full(len(x), 1.045), clip_on=False, **CROSS, **look)[0])]
 
 
 def mark(marker: str = "o", **style: Any) -> Any:
