@@ -48,10 +48,20 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 
 
 class Method:
-    """A method with its options: `Method.auto()`, `Method.paper(elite_size=8)`, `Method.static()`.
+    """A search method with its options, to give as `method` to `EvoPR` or `minimize`.
 
-    `Method(name, **options)` is the same by name. Options read as attributes, and the
-    reference manual lists them with the paper's symbols.
+    Make one with `Method.auto`, `Method.paper` or `Method.static`. `Method("paper", elite_size=8)`
+    is the same as `Method.paper(elite_size=8)`. Each option can be read as an attribute, and none
+    can be changed afterwards.
+
+    Attributes:
+        name: `"auto"`, `"paper"` or `"static"`.
+
+    Example:
+        >>> method = Method.paper(elite_size=8, relinking="orthogonal")
+        >>> method.elite_size, method.grid_step
+        (8, 0.01)
+        >>> opt = EvoPR([(-5, 5)] * 50, method=method)
     """
 
     name: str
@@ -91,17 +101,67 @@ class Method:
 
     @classmethod
     def auto(cls, **options: Any) -> Method:
-        """The default method, for any budget."""
+        """The default method, for any budget.
+
+        Options:
+            without: Parts to leave out, in order to measure what they are worth. A list of any
+                of `"design"`, `"global"`, `"separable"`, `"transect"`, `"model"`,
+                `"quasi-newton"`, `"coordinate"`, `"covariance"`, `"relinking"`, `"rebuild"` and
+                `"sqp"`.
+
+        There must always be a next point. So `"coordinate"` stays in if no other local search
+        suits the problem, and `"rebuild"` stays in if `"covariance"` is left out.
+        """
         return cls("auto", **options)
 
     @classmethod
     def paper(cls, **options: Any) -> Method:
-        """Evolutionary path relinking as published (Algorithm 2)."""
+        """Evolutionary path relinking: the paper's Algorithm 2, with the manual's departures.
+
+        It evaluates a design of well-spread points, and keeps the best as an elite set. It then
+        tries points on paths between those, and improves the best point of each path by a line
+        search and a simplex search. Lengths below are shares of a variable's range.
+
+        Options:
+            elite_size: How many points the elite set holds, from 3 to 100. The paper's b.
+                Default 4.
+            design_window: How many variables the design varies together, by the rows of an
+                orthogonal array. At most 121. Default 40.
+            design_stride: How many variables lie between the start of one such window and the
+                start of the next. At most `design_window`. Default 20.
+            design_levels: The three places in its range at which the design tries a variable.
+                The paper's equation 2. Default (0.5, 0.25, 0.75).
+            design_size: Evaluate only this many of the design's points, drawn at random. The
+                paper's DSize. Default None, for all of them.
+            relinking: The kind of path: `"straight"`, the default, or `"orthogonal"`.
+            relinking_steps: The paper's k, from 2. A straight path tries the points 1/k,
+                1/(k-1), ..., 1/2 of the way to its guide, and an orthogonal one splits the
+                variables into k blocks. Default 3.
+            grid_step: The distance between the points of the line search. The paper's h.
+                Default 0.01.
+            grid_reach: How many such steps the line search goes each way. Default 20.
+            line_search_rounds: The most rounds of one line search. 0 leaves the line search
+                out. Default 10.
+            line_search_share: The share of the variables that each round scans. Default 0.5.
+            simplex_size: How far the corners of the first simplex may lie from its starting
+                point. The range of the paper's alpha. Default 0.005.
+            simplex_evaluations: The most evaluations of one simplex search. 0 leaves it out.
+                Default None, which is `n * max(n, 100)` for n variables.
+            distance_threshold: How far a new elite point must lie from the one that it replaces,
+                unless it is the best of all, as a share of the box's diagonal. The paper's
+                dthresh. Default 0.001.
+            max_iterations: The most rounds of paths before the elite set is rebuilt. The
+                paper's MaxIter. Default 40.
+        """
         return cls("paper", **options)
 
     @classmethod
     def static(cls, **options: Any) -> Method:
-        """Static path relinking as published (Algorithm 1)."""
+        """Static path relinking: the paper's Algorithm 1, with the manual's departures.
+
+        It has the options of `Method.paper`, but `elite_size` is 10 by default. It rebuilds the
+        elite set after every round of paths, whatever `max_iterations` is.
+        """
         return cls("static", **options)
 
     @property

@@ -28,24 +28,35 @@ from evopr_asktell._storage import state
 
 
 class EvoPR:
-    """Evolutionary path relinking as a state machine: `ask` for a point, `tell` its value.
+    """The optimizer, for when you run the loop: `ask` for a point, and `tell` its value.
 
     Args:
-        bounds: A (low, high) pair for each variable, SciPy's `Bounds`, or a dict of pairs,
-            `Real`, `Integer` and `Choice` by name. At most 10,000 variables.
-        budget: How many evaluations are planned. It sets `done`; `ask` never refuses.
-        seed: The same seed and the same calls give the same points.
-        workers: How many evaluations will be in flight at a time. Any other number still works.
-        x0: A point to ask first, as an array or a dict.
-        objectives: How many values an evaluation gives, or their names: from 2 to 16.
-        maximize: Whether larger values are better. With several objectives, for all or for each.
-        method: "auto", "paper", "static" or a `Method`.
-        require: Linear rules that every point asked obeys: texts such as "a + b <= 1", or SciPy's
-            `LinearConstraint`.
-        noisy: Whether a point can give another value each time. None finds out.
+        bounds: The search space, of at most 10,000 variables. Give a (low, high) pair for each
+            variable, or SciPy's `Bounds`, or a dict that maps each name to a pair, a `Real`, an
+            `Integer` or a `Choice`.
+        budget: How many evaluations you plan, or None. The search is sized by it, and `done`
+            becomes True when it is spent. You can still ask for more points after that.
+        seed: A whole number from 0, or a NumPy `Generator` to draw one from. The same seed and
+            the same calls give the same points. By default it is random.
+        workers: How many evaluations you expect to run at the same time. It helps the search
+            to plan, and any other number still works.
+        x0: A point to ask first, as an array or a dict. It is skipped if you have already given
+            it to `add`.
+        objectives: For several objectives, their names, such as `["mass", "lift"]`, or just how
+            many there are: from 2 to 16. With a count they are named `value_1`, `value_2` and
+            so on. Leave it out for one objective.
+        maximize: Whether larger values are better. With several objectives, True or False for
+            all of them, or a list with one for each, such as `[False, True]`.
+        method: `"auto"`, `"paper"`, `"static"` or a `Method`. Only `"auto"` takes several
+            objectives.
+        require: Linear rules that every point asked will obey: a text such as `"a + b <= 1"`,
+            SciPy's `LinearConstraint`, or a list of those.
+        noisy: Whether evaluating the same point twice can give different values. With None,
+            the optimizer finds that out.
 
-    A call that raises has changed nothing. An optimizer can be pickled between any two calls.
-    It has no lock: call it from one thread at a time.
+    Bad input raises `TypeError` or `ValueError`, and a call that raises has changed nothing. An
+    optimizer can be pickled between any two calls. It has no lock, so call it from one thread at
+    a time.
 
     Example:
         >>> opt = EvoPR([(-5, 5)] * 2, budget=500, seed=0)
@@ -75,11 +86,16 @@ class EvoPR:
         self._run = Run(Settings.checked(space, *options))
 
     def ask(self) -> Candidate:
-        """The next point to evaluate. There always is one, whatever is outstanding."""
+        """The next point to evaluate. There always is one, even while others await their values."""
         return self._run.ask()
 
     def ask_many(self, count: int | None = None) -> list[Candidate]:
-        """`count` points. Without a count, those that the method needs next, within the budget."""
+        """Several points to evaluate.
+
+        Args:
+            count: How many, at most 100,000. Without a count you get the points that the method
+                needs next: from 1 to 256 of them, and no more than the budget has room for.
+        """
         if count is None:
             return self._run.ask_batch()
         return [self.ask() for _ in range(check.whole("count", count, 0, MAX_WORKERS))]
@@ -94,17 +110,26 @@ class EvoPR:
         unused: Iterable[str] | None = None,
         curve: Mapping[Any, Any] | Iterable[Any] | None = None,
     ) -> None:
-        """Gives a candidate its value, in any order.
+        """Gives a candidate its value. Candidates can be told in any order.
 
-        With several objectives, `value` is a list of theirs, or a dict by name.
-        NaN, None or an infinitely bad value is a failed evaluation. The point is feasible when
-        all `constraints` are at most 0. `x` is the point that was really evaluated, as an array
-        or a dict, if that was not quite the one asked.
+        Args:
+            candidate: What `ask` returned, or its `id`.
+            value: A number. None, NaN or an infinitely bad value means that the evaluation
+                failed. With several objectives, a list with a number for each, or a dict of
+                them by name.
+            constraints: The values of your constraints at the point. It is feasible if all of
+                them are at most 0.
+            x: The point that you really evaluated, as an array or a dict, if it was not quite
+                the one asked.
+            unused: The names of the variables that had no effect on this evaluation, such as
+                the depth of a tree when another model was chosen. The search then spends no
+                evaluations on changing only those.
+            curve: The values on the way to the final one, such as the loss after each epoch, as
+                a list or as a dict by step. It is for runs with one objective.
 
-        `unused` names the variables that had no bearing on the value, such as the settings of a
-        model that was not chosen. `curve` has the values on the way, as a list or by step. With a
-        curve and None or NaN for a value, the evaluation was cut short: it has not failed and is
-        never the best, and the search foresees its end from the other curves.
+        If you stop an evaluation early, give its `curve` so far, and None or NaN as its value. It
+        then counts as cut short, not as failed, and is never the best point. The search estimates
+        how it would have ended by comparing its curve with the others.
         """
         id = self._pending_id(candidate)
         idle, steps = self._details(unused, curve)
@@ -122,7 +147,13 @@ class EvoPR:
         values: Iterable[Any],
         constraints: Iterable[Iterable[float] | None] | None = None,
     ) -> None:
-        """Gives each candidate its value and constraints: all of them, or on an error none."""
+        """Tells several candidates at once. If one of them is refused, none is told.
+
+        Args:
+            candidates: The candidates, or their ids.
+            values: A value for each candidate, in the same order.
+            constraints: A list of constraint values for each candidate, in the same order.
+        """
         ids = [self._pending_id(candidate) for candidate in check.items("candidates", candidates)]
         told = check.per_point("values", values, ids, candidates)
         rows = (
@@ -152,10 +183,13 @@ class EvoPR:
         unused: Iterable[str] | None = None,
         curve: Mapping[Any, Any] | Iterable[Any] | None = None,
     ) -> None:
-        """Takes a point evaluated elsewhere, as an array or a dict. It counts as an evaluation.
+        """Records a point that you evaluated without asking for it. It counts as an evaluation.
 
-        One that breaks a rule of `require` is recorded, but is not the best point and does not
-        steer the search. `unused` and `curve` are as in `tell`, and a dict may lack what is unused.
+        `x` is a point of the space, as an array or a dict. A dict may leave out the variables that
+        are named in `unused`. The other arguments are as for `tell`.
+
+        A point that breaks a rule of `require` is recorded, but cannot be the best point and does
+        not steer the search.
         """
         idle, steps = self._details(unused, curve)
         space = self._run.settings.space
@@ -176,9 +210,13 @@ class EvoPR:
         value: Any,
         constraints: Iterable[float] | None = None,
     ) -> None:
-        """Replaces the value of an evaluation, given as such, as its candidate or by that one's id.
+        """Replaces a value that was told wrongly. The search then forgets the old value.
 
-        Its constraints stay unless others are given. The search starts again from the record.
+        Args:
+            evaluation: One of `evaluations`, or the candidate that it came from, or that
+                candidate's id.
+            value: The right value, as for `tell`.
+            constraints: The right constraint values. With None, the old ones stay.
         """
         old = self._told(evaluation)
         value = self._run.settings.value("value", value)
@@ -187,28 +225,34 @@ class EvoPR:
         self._run.amend([(old, old.corrected(value, constraints))])
 
     def forget(self, evaluation: Evaluation | Candidate | int) -> None:
-        """Takes an evaluation out of the run as if it had never been made, budget included."""
+        """Takes an evaluation out of the run as if it had never been made.
+
+        The budget gets it back. `evaluation` is as for `correct`.
+        """
         self._run.amend([(self._told(evaluation), None)])
 
     def change_space(self, bounds: SpaceLike) -> None:
-        """Gives the same variables other ranges or choices, and goes on from the record.
+        """Gives the same variables other ranges or choices, and keeps the evaluations so far.
 
-        Evaluations that lie outside stay in the record, but are not the best point and do not
-        steer the search, unless a later space holds them again. Pending candidates stay pending.
-        The rules of `require` stay too, and must leave a point.
+        Evaluations that lie outside the new space stay in the record. They cannot be the best
+        point and do not steer the search, unless a later space includes them again. Pending
+        candidates can still be told. The rules of `require` stay too, so some point of the new
+        space must obey them.
         """
         self._run.change_space(self._run.settings.moved_to(bounds))
 
     def result(self) -> Result:
-        """The best point so far. It can be read at any time."""
+        """The best point so far, and how the run stands. You can call it at any time."""
         return self._run.result()
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Writes the run to a run file, which `load`, `minimize` and the `evopr` command continue.
 
-        A file that holds an earlier state of this run is brought up to date. Any other raises
-        `RunFileError`, unless `overwrite` is True. Up to 64 MB of evaluations wait in memory from
-        one save to the next; beyond that only the best is kept, and `save` warns.
+        If the file holds an earlier state of this run, it is brought up to date. Any other
+        existing file raises `RunFileError`, unless `overwrite` is True.
+
+        Between two saves, memory holds up to 64 MB of evaluations. Of those that come after that,
+        only the best is kept, and `save` warns that the others are missing.
         """
         from evopr_asktell._storage import saving
 
@@ -216,7 +260,10 @@ class EvoPR:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> EvoPR:
-        """The run in a run file, exactly as it stood. It is a copy: `save` writes it back."""
+        """Reads a run file, and gives an optimizer that goes on exactly where the run stood.
+
+        The file does not change until you call `save`.
+        """
         from evopr_asktell._storage import saving
 
         optimizer = EvoPR.__new__(EvoPR)
@@ -225,7 +272,7 @@ class EvoPR:
 
     @property
     def budget(self) -> int | None:
-        """The planned number of evaluations. Raise it to extend a run."""
+        """The planned number of evaluations, or None. Assign a larger one to extend a run."""
         return self._run.settings.budget
 
     @budget.setter
@@ -244,7 +291,7 @@ class EvoPR:
 
     @property
     def phase(self) -> Phase:
-        """The phase of the newest candidate."""
+        """The `Phase` of the newest candidate."""
         return self._run.record.phase
 
     @property
@@ -254,14 +301,15 @@ class EvoPR:
 
     @property
     def evaluations(self) -> Sequence[Evaluation]:
-        """Every evaluation so far, in the order told. It warns if memory holds only some."""
+        """Each `Evaluation` so far, in the order told. It warns if memory holds only some."""
         return held_evaluations(self._run.result())
 
     @property
     def elite(self) -> list[Elite]:
-        """The elite set, best first. A point enters when the search that found it has ended.
+        """The few good points that the search builds on, as a list of `Elite`, best first.
 
-        With several objectives it is the ends of the front, as the search sees them.
+        A point joins when the step of the search that found it has ended, so `result()` can be
+        ahead of this list. With several objectives it holds the ends of the front.
         """
         settings = self._run.settings
         members = [(settings.space.box.decode(m.point), m.score) for m in self._run.elite()]

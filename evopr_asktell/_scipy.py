@@ -7,6 +7,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,9 +60,9 @@ def scipy_method(
             ends the run by raising StopIteration.
         tol: Ends the run once the best feasible value has gained no more than this in 100
             evaluations for each variable.
-        jac: Not used, and warned of. With True, `fun` returns its value and a gradient.
-        hess: Not used, and warned of.
-        hessp: Not used, and warned of.
+        jac: Ignored with a warning. With True, `fun` can still return its value and a gradient.
+        hess: Ignored with a warning.
+        hessp: Ignored with a warning.
         disp: Whether to print the result.
         options: `budget` is the most evaluations, by default 1,000 for each variable; `maxfev`
             and `maxiter` mean the same. `seed`, `method`, `noisy`, `target`, `timeout`,
@@ -81,7 +82,7 @@ def scipy_method(
     watch = _Watch(start.clip(*box.T), _reporter(callback), _tolerance(tol))
     _warn_of_unused({"jac": jac, "hess": hess, "hessp": hessp}, options)
     result = minimize(
-        lambda x: fun(x, *args),
+        partial(_evaluate, fun, args),  # an executor may have to pickle it, which no lambda allows
         box,
         x0=watch.start,
         budget=min(budgets, default=DEFAULT_EFFORT * len(start)),
@@ -96,6 +97,10 @@ def scipy_method(
     if disp:
         print(final)
     return final
+
+
+def _evaluate(fun: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:
+    return fun(x, *args)
 
 
 @dataclass

@@ -1,8 +1,10 @@
 """The manual's examples run, and its reference is whole."""
 
 import doctest
+import inspect
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -10,10 +12,11 @@ from pathlib import Path
 import pytest
 
 import evopr_asktell
-from evopr_asktell import EvoPR, Method
 
 ROOT = Path(__file__).parents[1]
-EXTRAS = ("optuna", "nevergrad", "matplotlib", "sklearn", "dask")
+EXTRAS = ("optuna", "nevergrad", "matplotlib", "sklearn", "dask", "scipy")
+REFERENCE = ROOT / "docs/reference.md"
+PUBLIC = {name: getattr(evopr_asktell, name) for name in evopr_asktell.__all__}
 
 
 def blocks(page, language):
@@ -50,20 +53,38 @@ def test_a_tuning_example_reports_its_result(host, tmp_path):
     assert run((ROOT / f"docs/examples/tune_with_{host}.py").read_text("utf-8"), tmp_path)
 
 
-@pytest.mark.parametrize("name", ["EvoPR", "minimize"])
+@pytest.mark.parametrize("name", ["EvoPR", "minimize", "Method", "scipy_method"])
 def test_a_docstrings_example_holds(name):
-    text, runner = getattr(evopr_asktell, name).__doc__, doctest.DocTestRunner()
-    names = {name: getattr(evopr_asktell, name)}
-    failed, attempted = runner.run(doctest.DocTestParser().get_doctest(text, names, name, None, 0))
+    if "scipy" in name:
+        pytest.importorskip("scipy")
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, PUBLIC, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted
     assert not failed
 
 
-def test_the_reference_has_every_public_name():
-    members = [name for name in vars(EvoPR) if not name.startswith("_")]
-    options = [*vars(Method.paper()), *vars(Method.auto())]
-    quoted = " ".join(re.findall("`(.+?)`", (ROOT / "docs/reference.md").read_text("utf-8")))
-    assert {*evopr_asktell.__all__, *members, *options} <= set(re.findall(r"\w+", quoted))
+def test_the_reference_is_what_the_docstrings_give():
+    for host in "optuna", "nevergrad":
+        pytest.importorskip(host)
+    page = runpy.run_path(str(ROOT / "docs/tools/reference.py"))["page"]()
+    assert REFERENCE.read_text("utf-8") == page, "Run: python docs/tools/reference.py"
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_reference_explains_every_argument_field_and_option(name):
+    thing = PUBLIC[name]
+    entry = re.search(rf"^### {name}\n.*?(?=^###? )", REFERENCE.read_text("utf-8"), re.M | re.S)[0]
+    explained = re.findall(
+        r"\w+", " ".join(re.findall("`(.+?)`", re.sub("(?s)```.*?```", "", entry)))
+    )
+    if isinstance(thing, type):
+        wanted = [*vars(thing), *inspect.get_annotations(thing)]
+    else:
+        wanted = inspect.signature(thing).parameters
+    if name == "EvoPR":
+        wanted += inspect.signature(thing).parameters
+    headed = re.findall(r"^#### \w+\.(\w+)", entry, re.M)
+    assert {each for each in wanted if not each.startswith("_")} <= {*explained, *headed}
 
 
 def test_the_spring_is_designed(tmp_path):

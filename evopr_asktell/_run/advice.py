@@ -27,13 +27,17 @@ _SCANNED = 2**12  # evaluations in which noise is looked for
 
 @dataclass(frozen=True, eq=False)
 class Recommendation:
-    """The point to use. Without noise it is the best one evaluated.
+    """The point to use, from `Result.recommended`.
+
+    Without noise it is the best point evaluated. With noise that one may only have been lucky, so
+    this point comes from a smooth fit to many evaluations.
 
     Attributes:
-        x: The point, of shape (n,). Under noise it may lie between those evaluated.
-        params: The same point by name.
-        fun: An estimate of its value without the noise.
-        error: The standard error of `fun`: 0 without noise, and NaN if it cannot be told yet.
+        x: The point as an array. With noise it may lie between the points evaluated.
+        params: The same point as a dict by name.
+        fun: An estimate of its value without the noise. With several objectives, the values of
+            the most balanced point as they were told.
+        error: The standard error of `fun`. It is 0 without noise, and NaN if it is not known.
     """
 
     x: Array

@@ -98,19 +98,20 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A point with what was told of it.
+    """A point with what was told of it, from `evaluations` or `Result.front`.
 
     Attributes:
-        number: From 1, in the order told. It never changes, so a forgotten one leaves a gap.
-        id: That of its candidate, or None for an added point.
-        x: The point, of shape (n,). A choice that the space no longer has is NaN here.
-        params: The point by name.
-        value: NaN if None was told: it failed, or was cut short. With several objectives, a tuple.
+        number: Counts from 1, in the order told. It never changes, so a forgotten evaluation
+            leaves a gap.
+        id: The id of its candidate, or None if you gave the point to `add`.
+        x: The point as an array. A choice that the space no longer has is NaN here.
+        params: The point as a dict by name.
+        value: The value as told, with NaN in place of None. With several objectives, a tuple.
         constraints: Its constraint values, if it was told with any.
-        phase: The part of the method that proposed it, or None for an added point.
+        phase: The `Phase` that proposed it, or None if you gave the point to `add`.
         reason: Why it failed, if `minimize` or the command knew.
-        unused: The names of the variables that had no bearing on it.
-        curve: Its values on the way, by step.
+        unused: The names of the variables that you said had no effect on it.
+        curve: The values that you told on the way to the final one, as a dict by step.
     """
 
     number: int

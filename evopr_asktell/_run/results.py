@@ -34,10 +34,12 @@ class Candidate:
     """A point to evaluate, from `EvoPR.ask`.
 
     Attributes:
-        id: Unique within the run. `tell` takes the candidate or this number.
-        x: The point as an array of shape (n,), which is yours to change.
-        params: The point as plain Python values by name.
-        phase: The part of the method that proposed it.
+        id: A number that is unique within the run. `tell` takes the candidate or this number.
+        x: The point as an array with an entry for each variable. It is a copy, so changing it
+            does no harm.
+        params: The point as a dict of plain Python values by name.
+        phase: The `Phase` of the search that proposed it. It is never `ELITE_UPDATE`, because
+            that phase evaluates nothing.
     """
 
     __slots__ = ("_asked", "_params", "_source", "id", "phase", "x")
@@ -105,7 +107,14 @@ def same_point(params: dict[str, Any], row: Row, space: Space) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Elite:
-    """A member of the elite set: `x`, `params`, its value `fun` and whether it is `feasible`."""
+    """One of the good points that the search builds on, from `EvoPR.elite`.
+
+    Attributes:
+        x: The point as an array.
+        params: The point as a dict by name.
+        fun: Its value. With several objectives, a tuple of them.
+        feasible: Whether it meets all constraints.
+    """
 
     x: Array
     params: dict[str, Any]
@@ -114,7 +123,14 @@ class Elite:
 
 
 class Improvement(NamedTuple):
-    """The best value became `fun` after `nfev` evaluations. `phase` is None for an added point."""
+    """A moment at which the run found a new best point: a named tuple in `Result.history`.
+
+    Attributes:
+        nfev: How many evaluations there were by then, this one included.
+        fun: The new best value.
+        phase: The `Phase` that proposed the point, or None if you gave it to `add`.
+        feasible: Whether the point meets all constraints.
+    """
 
     nfev: int
     fun: float
@@ -158,19 +174,23 @@ class History(Sequence[Improvement]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The best point of a run, and how the run stands.
+    """The best point of a run and how the run stands, from `minimize` or `EvoPR.result`.
+
+    With several objectives no point is best in all of them. `x`, `params` and `fun` are then those
+    of the most balanced member of `front`: the one whose worst objective is least bad, when each
+    objective is measured as a share of its range on the front.
 
     Attributes:
-        x: The best point, of shape (n,). None until an evaluation has succeeded.
-        params: The same point by name, or None.
-        fun: Its value, or NaN. With several objectives this is a tuple, and the point is the most
-            balanced member of `front`.
+        x: The best point as an array. None until an evaluation has succeeded.
+        params: The same point as a dict by name, or None.
+        fun: Its value, or NaN. With several objectives, a tuple with a value for each.
         constraints: Its constraint values, if it was told with any.
         nfev: How many evaluations were told or added, failed ones included.
         nfail: How many of them failed.
         success: Whether there is a best point and it is feasible.
         message: Why the run ended, or that it has not.
-        history: Each improvement of the best point, in order. Empty with several objectives.
+        history: An `Improvement` for each new best point, in order. It is empty with several
+            objectives.
     """
 
     x: Array | None
@@ -190,7 +210,11 @@ class Result:
 
     @property
     def front(self) -> Sequence[Evaluation]:
-        """With several objectives, the feasible evaluations that nothing dominates, as told."""
+        """The best trade-offs between several objectives, each an `Evaluation`, in the order told.
+
+        A feasible evaluation is on the front unless another is at least as good in every objective
+        and better in one. With one objective, reading this raises `AttributeError`.
+        """
         if not self._objectives:
             raise AttributeError(
                 "This run has one objective, and so no front: its best point is x, with the value "
@@ -200,18 +224,25 @@ class Result:
 
     @property
     def recommended(self) -> Recommendation | None:
-        """The point to use: the best one, or under noise a safer one with an honest value."""
+        """The point to use, as a `Recommendation`. None until an evaluation has succeeded.
+
+        It is the best point, unless the values are noisy.
+        """
         if self._advice is None and self.x is not None and self.params is not None:
             return Recommendation(self.x, self.params, self.fun, 0.0)
         return self._advice.given if self._advice else None
 
     @property
     def evaluations(self) -> Sequence[Evaluation]:
-        """Every evaluation in the order told. It warns if memory held only some of them."""
+        """Each `Evaluation`, in the order told. It warns if memory held only some of them."""
         return held_evaluations(self)
 
     def to_dataframe(self) -> Any:
-        """The evaluations as a pandas `DataFrame`, with a column for each variable."""
+        """The evaluations as a pandas `DataFrame`, with a row for each. It needs pandas.
+
+        The columns are `number`, `id`, the variables, `value` or each objective by its name,
+        `constraint_1` and so on, `phase` and `reason`.
+        """
         names = self._names or list(self.params or ())
         return data_frame(held_evaluations(self), names, self._objectives)
 

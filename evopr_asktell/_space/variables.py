@@ -21,10 +21,15 @@ _SIMPLE = frozenset({str, int, float, bool, type(None)})
 
 @dataclass(frozen=True)
 class Real:
-    """A real variable from `low` to `high`, both included.
+    """A variable that is a real number, such as `Real(1e-5, 1, log=True)`.
 
-    With `log`, each decade gets an equal share of the search. With `step`, the values are
-    `low`, `low + step`, ... as far as `high`.
+    Args:
+        low: The smallest value. It must be finite.
+        high: The largest value. It must be finite. If it equals `low`, the variable is fixed.
+        log: Whether to search on a logarithmic scale, where 0.01 to 0.1 gets as much attention
+            as 0.1 to 1. `low` must then be above 0.
+        step: Allows only the values `low`, `low + step` and so on, as far as `high`. It cannot
+            be combined with `log`.
     """
 
     low: float
@@ -49,7 +54,15 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from `low` to `high`, both included. `log` and `step` are as in `Real`."""
+    """A variable that is a whole number, such as `Integer(1, 8)`.
+
+    Args:
+        low: The smallest value.
+        high: The largest value, which is included.
+        log: Whether to search on a logarithmic scale, as for `Real`.
+        step: The distance between values: `Integer(0, 10, step=5)` allows 0, 5 and 10. It must
+            be 1 with `log`.
+    """
 
     low: int
     high: int
@@ -70,7 +83,12 @@ class Integer:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of several values that have no order. In a point's array it stands as its index."""
+    """A variable with a few values that have no order, such as `Choice(["steel", "glass"])`.
+
+    Args:
+        choices: Any objects, each given once. A point's `params` hold the object itself, and
+            its array `x` holds the object's index in this list.
+    """
 
     choices: Sequence[Any]
 
