@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import textwrap
 from collections.abc import Iterable, Mapping
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, cast
@@ -48,7 +49,7 @@ def plot_history(
     for (label, result), (shade, dashes) in zip(results, cycle(_LINES)):
         mine = [gain for gain in result.history if math.isfinite(gain.fun)]
         line = _staircase(ax, mine, result.nfev, size, color=shade, linestyle=dashes)
-        key.append(("best so far" if single else label, line))
+        key.append(("best so far" if single else textwrap.fill(label, 30), line))
         gains += mine
     key.append(("a new best", style.mark(ms=math.sqrt(size))))
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -91,7 +92,7 @@ def _staircase(ax: Axes, gains: list[Improvement], end: int, size: int, **line: 
     feasible = np.array([gain.feasible for gain in gains], dtype=bool)
     style.dots(ax, nfev, values, [gain.phase for gain in gains], feasible, s=size)
     x, y = np.append(nfev, [end] * bool(gains)), np.append(values, values[-1:])
-    return ax.step(x, y, where="post", linewidth=1.2, **line)[0]
+    return ax.step(x, y, where="post", linewidth=1.2, zorder=2.8, **line)[0]
 
 
 def _others(ax: Axes, points: Points) -> style.Key:
