@@ -108,14 +108,9 @@ def _others(ax: Axes, points: Points) -> style.Key:
         if which.any():
             x, y = points.places[which], values[which].clip(low, high)
             look = {"marker": marker, "s": size, "alpha": 0.75, "zorder": 2.6}
-            style.dots(
-                ax,
-                x,
-                y,
-                points.phases[which],
-                points.feasible[which],
-                clip_on=marker == "o",
-                **look,
-            )
+            before = len(ax.collections)
+            style.dots(ax, x, y, points.phases[which], points.feasible[which], **look)
+            if marker != "o":
+                style.overhang(ax, *ax.collections[before:])
             key.append((label, style.mark(marker, ms=math.sqrt(size), alpha=0.75)))
     return key + style.crosses(ax, points.places[points.failed])

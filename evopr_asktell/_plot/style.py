@@ -60,7 +60,17 @@ def crosses(ax: Axes, x: Array) -> Key:
     if not len(x):
         return []
     look: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "rasterized": len(x) > MANY}
-    return [("failed", ax.plot(x, np.full(len(x), 1.045), clip_on=False, **CROSS, **look)[0])]
+    (row,) = ax.plot(x, np.full(len(x), 1.045), **CROSS, **look)
+    overhang(ax, row)
+    return [("failed", row)]
+
+
+def overhang(ax: Axes, *marks: Any) -> None:
+    """Lets marks stand on the edge of the axes, but not all over the figure after a zoom."""
+    from matplotlib.transforms import Bbox, TransformedBbox
+
+    for each in marks:
+        each.set_clip_box(TransformedBbox(Bbox([[-0.02, -0.03], [1.02, 1.08]]), ax.transAxes))
 
 
 def mark(marker: str = "o", **style: Any) -> Any:
