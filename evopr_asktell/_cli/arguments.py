@@ -52,6 +52,9 @@ def parse(argv: list[str]) -> argparse.Namespace:
     if name == "tell":
         # argparse takes -1.5e-3 and -inf for options, but not with a space before them.
         given = [re.sub(r"(?i)^(?=-([.,]?\d|inf|nan))", " ", word) for word in given]
+    if name == "init" and not any(word.startswith("--objectives") for word in given):
+        # It has no objectives to name then, and must not take the run file for one.
+        given = ["--maximize=" if word == "--maximize" else word for word in given]
     args, unknown = parser.parse_known_intermixed_args(given)
     if unknown:
         hint = ". The program and its arguments go after --" * (name == "run")
@@ -67,7 +70,14 @@ def _init(parser: _Parser) -> None:
     add("--space", required=True, metavar="FILE", help="the variables, in TOML")
     add("--budget", type=types.whole(1), metavar="N", help="how many evaluations are planned")
     add("--seed", type=types.whole(0), metavar="N", help="the same seed gives the same points")
-    add("--maximize", action="store_true", help="larger values are better")
+    add("--objectives", nargs="+", metavar="NAME", help="their names or their count, if several")
+    add(
+        "--maximize",
+        nargs="*",
+        action="extend",
+        metavar="NAME",
+        help="larger values are better: for the objectives named, or else for all",
+    )
     add(
         "--noisy",
         action=argparse.BooleanOptionalAction,
@@ -109,7 +119,12 @@ def _ask(parser: _Parser) -> None:
 def _tell(parser: _Parser) -> None:
     add = parser.add_argument
     add("file", metavar="RUN", help="the run file")
-    add("words", nargs="*", metavar="ID VALUE", help="or NAME=X ... VALUE; VALUE may be 'failed'")
+    add(
+        "words",
+        nargs="*",
+        metavar="ID VALUE",
+        help="or NAME=X ... VALUE; give a VALUE for each objective, or the word 'failed'",
+    )
     add(
         "--constraints",
         nargs="+",
@@ -183,6 +198,7 @@ _COMMANDS = {
         "Make a run file from a space file.",
         """\
 evopr init run.evopr --space space.toml --budget 500 --seed 0
+evopr init run.evopr --space space.toml --objectives mass lift --maximize lift
 
 space.toml:
 speed = [0.5, 3.0]
@@ -203,6 +219,7 @@ evopr tell run.evopr 0 -1.5e-3
 evopr tell run.evopr 1 4.2 --constraints -0.5 0.1
 evopr tell run.evopr 2 failed --reason "the sample cracked"
 evopr tell run.evopr speed=1.5 alloy=steel 3.9
+evopr tell run.evopr 3 mass=2.5 lift=140
 evopr tell run.evopr 24 78.0 --correct
 evopr tell run.evopr --from batch.csv""",
         _tell,
@@ -219,7 +236,7 @@ evopr tell run.evopr --from batch.csv""",
     ),
     "run": (running.SUMMARY, running.EXAMPLES, running.add_options),
     "status": (
-        "Show the best point and how the run stands.",
+        "Show the best point, or the front, and how the run stands.",
         "evopr status run.evopr --json",
         _status,
     ),

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
+from collections.abc import Sequence
 from functools import partial
 
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.console import counted, listed, say
 from evopr_asktell._cli.sheets import cells
 from evopr_asktell._cli.sheets.points import PointReader
-from evopr_asktell._run.evaluations import Row
+from evopr_asktell._run.evaluations import Row, Value
 from evopr_asktell._space.space import Space
 from evopr_asktell._storage.run_file import RunFile
 
@@ -23,7 +25,7 @@ def tell(args: Namespace) -> None:
         args.refuse("--constraints and --reason go with a VALUE")
     if args.correct and args.abandon:
         args.refuse("--correct goes with a VALUE or with --from")
-    if args.number and not (args.correct and len(args.words) == 1):
+    if args.number and not (args.correct and args.words):
         args.refuse("--number goes with --correct and a VALUE, in place of the ID")
     with RunFile(args.file, write=True) as file:
         if args.words:
@@ -77,12 +79,21 @@ def change(args: Namespace) -> None:
 
 
 def _tell_one(file: RunFile, args: Namespace) -> None:
-    *args.words, last = args.words
-    point = args.words
-    by_id = len(point) == 1 and point[0].isdecimal()
-    if "=" in last or not (by_id or args.number or (point and all("=" in w for w in point))):
-        args.refuse(f"{' '.join([*point, last])!r} is neither ID VALUE nor NAME=X ... VALUE")
-    value = _number(args, "the value", last).value
+    objectives, whole = file.run.settings.objectives, " ".join(args.words)
+    by_id = not args.number and args.words[0].isdecimal()
+    point, values = args.words[:by_id], list[str]()
+    for word in args.words[by_id:]:
+        of_point = (
+            "=" in word
+            and _name(word, [*file.run.settings.space.names, *objectives]) not in objectives
+        )
+        (point if of_point else values).append(word)
+    if args.number and point:
+        args.refuse("--number goes with --correct and a VALUE, in place of the ID")
+    if not (values and (point or args.number)) or (by_id and len(point) > 1 and not objectives):
+        args.refuse(f"{whole!r} is neither ID VALUE nor NAME=X ... VALUE")
+    value = _value(args, objectives, [*point[1:], *values] if by_id else values)
+    args.words = point
     constraints = tuple(_number(args, "a constraint", word).value for word in args.constraints)
     with file.transaction():
         if args.correct:
@@ -104,11 +115,36 @@ def _tell_one(file: RunFile, args: Namespace) -> None:
         say(f"Replaced {old.value} by {value}.")
 
 
+def _value(args: Namespace, names: tuple[str, ...], words: list[str]) -> Value:
+    """The value, or that of each objective: in their order, or each as NAME=VALUE."""
+    if not names:
+        if len(words) > 1:
+            args.refuse(
+                f"{' '.join(map(str.strip, words))!r} is {len(words)} values, and this run has one "
+                "objective: give ID VALUE or NAME=X ... VALUE, and constraints after --constraints"
+            )
+        return _number(args, "the value", words[0]).value
+    if all("=" in word for word in words):
+        given = _by_name(words, names, "objective")
+        words = [given[name] for name in names if name in given]
+    elif len(words) == 1 and math.isnan(_number(args, "the value", words[0]).value):
+        words = words * len(names)
+    if len(words) != len(names):
+        raise ValueError(
+            f"Got {counted(len(words), 'value')} ({' '.join(map(str.strip, words))}), and this run "
+            f"has {len(names)} objectives: {', '.join(names)}. Give a value for each, in that "
+            "order or as NAME=VALUE, or the one word failed."
+        )
+    if any("=" in word for word in words):
+        raise ValueError(f"{check.show(words)} names only some objectives: name all, or none.")
+    return tuple(_number(args, *pair).value for pair in zip(names, words, strict=True))
+
+
 def _tell_from(file: RunFile, args: Namespace) -> None:
     from evopr_asktell._cli.sheets.results_file import apply
     from evopr_asktell._cli.sheets.table import read_table
 
-    table = read_table(args.results, file.run.settings.space.names)
+    table = read_table(args.results, file.run.settings)
     counts = apply(file, args.results, table, args.decimal, args.correct)
     parts = {
         "added": "added without an id",
@@ -182,16 +218,25 @@ def _at(file: RunFile, args: Namespace) -> Row:
 
 def _point(space: Space, args: Namespace) -> tuple[PointReader, list[str]]:
     """Each X of NAME=X in the order of the space, and their reader."""
-    given: dict[str, str] = {}
-    for word in args.words:  # a name may hold an "=" itself
-        name = max((n for n in space.names if word.startswith(f"{n}=")), key=len, default=None)
-        if name is None:
-            hint = check.suggest(word.partition("=")[0], space.names)
-            raise ValueError(f"{check.show(word)} names no variable. {hint}")
-        if name in given:
-            raise ValueError(f"{name} is given twice: give each variable once.")
-        given[name] = word[len(name) + 1 :]
+    given = _by_name(args.words, space.names, "variable")
     return PointReader(space, partial(_number, args)), [given.get(n, "") for n in space.names]
+
+
+def _by_name(words: list[str], names: Sequence[str], noun: str) -> dict[str, str]:
+    given: dict[str, str] = {}
+    for word in words:
+        if (name := _name(word, names)) is None:
+            hint = check.suggest(word.partition("=")[0], names)
+            raise ValueError(f"{check.show(word)} names no {noun}. {hint}")
+        if name in given:
+            raise ValueError(f"{name} is given twice: give each {noun} once.")
+        given[name] = word[len(name) + 1 :]
+    return given
+
+
+def _name(word: str, names: Sequence[str]) -> str | None:
+    """The NAME of NAME=X, which may hold an "=" itself."""
+    return max((name for name in names if word.startswith(f"{name}=")), key=len, default=None)
 
 
 def _number(args: Namespace, name: str, word: str) -> cells.Number:

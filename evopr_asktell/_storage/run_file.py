@@ -152,6 +152,11 @@ class RunFile:
                 return None
             return next(iter(self._tables.read_evaluations("id = ?", id)), None)
 
+    def count_cut_short(self) -> int:
+        with self.transaction():
+            rows = self._tables.read_evaluations("curve IS NOT NULL AND value IS NULL")
+        return sum(row.cut_short for row in rows)
+
     def evaluations(self, *, after: int = 0, added_only: bool = False) -> Iterator[Row]:
         """The evaluations in the order told. A slow reader holds no one up."""
         database, condition = self._database, "number > ?" + " AND id IS NULL" * added_only

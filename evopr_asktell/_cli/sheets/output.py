@@ -8,24 +8,13 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from evopr_asktell._cli.sheets.cells import as_text, folded, protected
+from evopr_asktell._cli.sheets.cells import as_text, protected
 
 FORMATS = ("json", "csv", "excel")
-OWN_COLUMNS = ("id", "value", "phase", "reason")
-
-
-def heading(name: str) -> str:
-    """The heading of a variable's column, which must not be taken for one of the table's own."""
-    taken = folded(name) in OWN_COLUMNS or folded(name).startswith(("constraint", "params."))
-    return f"params.{name}" if taken else name
-
-
-def constraint_headings(count: int) -> list[str]:
-    return [f"constraint_{number}" for number in range(1, count + 1)]
 
 
 def write_table(
-    headings: Sequence[str], rows: Iterable[Iterable[Any]], format: str, decimal: str | None
+    headings: Sequence[str], rows: Iterable[Sequence[Any]], format: str, decimal: str | None
 ) -> None:
     """Writes CSV in UTF-8. Where the decimal mark is a comma, a semicolon parts the cells."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -45,4 +34,4 @@ def write_table(
 
     print(delimiter.join(map(cell, headings)))
     for row in rows:
-        print(delimiter.join(map(cell, row)))
+        print(delimiter.join(map(cell, row)) + delimiter * (len(headings) - len(row)))

@@ -14,9 +14,11 @@ import numpy as np
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.sheets import cells
 from evopr_asktell._cli.sheets.cells import Number
+from evopr_asktell._cli.sheets.columns import value_names
 from evopr_asktell._cli.sheets.points import PointReader
 from evopr_asktell._cli.sheets.table import Row, Table
 from evopr_asktell._run import evaluations
+from evopr_asktell._run.evaluations import listed
 from evopr_asktell._run.record import Amendment
 from evopr_asktell._space.box import Array
 from evopr_asktell._space.variables import Choice
@@ -55,9 +57,9 @@ class _Recorder:
     def __init__(self, file: RunFile, table: Table, decimal: str | None, correct: bool) -> None:
         space = file.run.settings.space
         self._file, self._decimal, self._correct = file, decimal, correct
-        without_id = any(row.value and not row.id for row in table.rows)
+        without_id = any(any(row.values) and not row.id for row in table.rows)
         self._added = _Added(file.evaluations(added_only=True) if without_id else ())
-        self._new: dict[int, tuple[float, tuple[float, ...]]] = {}  # values, by line
+        self._new: dict[int, tuple[evaluations.Value, tuple[float, ...]]] = {}  # values, by line
         self._seen: dict[int, list[Number]] = {}  # by id
         self.amendments: dict[int, Amendment] = {}
 
@@ -67,21 +69,31 @@ class _Recorder:
             for place, name in enumerate(space.names)
             if not isinstance(space.variables[place], Choice)
         }
-        columns[None] = [cell for row in table.rows for cell in (row.value, *row.constraints)]
+        columns[None] = [cell for row in table.rows for cell in (*row.values, *row.constraints)]
         self._marks = _DecimalMarks(columns, table.delimiter)
         self._points = PointReader(space, lambda name, cell: self._number(name, cell, name))
 
     def record(self, row: Row) -> list[str]:
         # Even an empty row must make sense, or one with another separator would be passed over.
-        id = _id(row.id) if row.id[:1].isdigit() or (row.id and row.value) else None
-        if not row.value:
+        id = _id(row.id) if row.id[:1].isdigit() or (row.id and any(row.values)) else None
+        if not any(row.values):
             return ["empty"]
         given = row.constraints[
             : max((i + 1 for i, c in enumerate(row.constraints) if c), default=0)
         ]
-        outcome = [self._number("value", row.value)]
+        names = value_names(self._file.run.settings)
+        outcome = [
+            self._number(n, cell or "nan") for n, cell in zip(names, row.values, strict=True)
+        ]
+        values = tuple(number.value for number in outcome)
+        if "" in row.values and sum(map(math.isnan, values)) == row.values.count(""):
+            raise ValueError(
+                f"{names[row.values.index('')]} has no value. Fill in each objective, "
+                "write failed, or leave them all empty for now."
+            )
         outcome += [self._number("a constraint", cell or "nan") for cell in given]
-        value, constraints = outcome[0].value, tuple(number.value for number in outcome[1:])
+        value = values if len(values) > 1 else values[0]
+        constraints = tuple(number.value for number in outcome[len(values) :])
 
         file, told = self._file, None
         if self._correct and id is not None:
@@ -96,7 +108,7 @@ class _Recorder:
         elif (told := self._differing(id, row, outcome)) is None:
             return ["known"]
 
-        if math.isfinite(value) and "" in row.constraints:
+        if all(map(math.isfinite, values)) and "" in row.constraints:
             raise ValueError(
                 "a constraint is empty. Fill in each one, with at most 0 where it is satisfied."
             )
@@ -136,7 +148,7 @@ class _Recorder:
             )
         self._points.check(row.params, told)
         constraints = told.constraints if row.constraints else ()
-        if _repeats(outcome, (told.value, *constraints)):
+        if _repeats(outcome, (*listed(told.value), *constraints)):
             return None
         if not self._correct:
             also = f" and the constraints {check.show(list(constraints))}" * bool(row.constraints)
@@ -171,7 +183,9 @@ class _Added:
     """The points added before. Each answers for one row, so a repeated experiment still counts."""
 
     def __init__(self, rows: Iterable[evaluations.Row]) -> None:
-        self._rows = sorted((_key(row.value), row.x.tolist(), row.number, row) for row in rows)
+        self._rows = sorted(
+            (_key(listed(row.value)[0]), row.x.tolist(), row.number, row) for row in rows
+        )
 
     def near(self, first: Number) -> list[evaluations.Row]:
         """Those that no row has answered for and whose first coordinate fits, oldest first."""
@@ -196,7 +210,9 @@ class _Added:
         )
         for place in chain(range(exact, near.stop)[:1], near):
             _, x, _, row = rows[place]
-            if _repeats(coordinates, x) and _repeats(outcome, (row.value, *row.constraints)):
+            if _repeats(coordinates, x) and _repeats(
+                outcome, (*listed(row.value), *row.constraints)
+            ):
                 del rows[place]
                 return True
         return False

@@ -5,14 +5,15 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.sheets.cells import Spellings, folded
-from evopr_asktell._cli.sheets.output import OWN_COLUMNS, heading
+from evopr_asktell._cli.sheets.columns import detail_heading, headings, value_names
 from evopr_asktell._cli.sheets.text import read_text
+from evopr_asktell._run.settings import Settings
 
 MOST_MIB = 32
 MOST_LINES = 200_000
@@ -26,7 +27,7 @@ class Row:
 
     line: int
     id: str
-    value: str
+    values: list[str]
     reason: str
     params: list[str]  # in the order of the space
     constraints: list[str]
@@ -39,15 +40,17 @@ class Table:
     ignored: list[str]  # the headings that mean nothing here
 
 
-def read_table(path: str, names: Sequence[str]) -> Table:
-    """The rows of a results file for a space with these names, apart from the empty ones."""
+def read_table(path: str, settings: Settings) -> Table:
+    """The rows of a results file for this run, apart from the empty ones."""
     text = read_text(path, MOST_MIB).rstrip("\n")
     if text.count("\n") >= MOST_LINES:
         raise ValueError(f"{path} is too long: the limit is {MOST_LINES:,} lines. Split it.")
-    known = [*OWN_COLUMNS, *map(heading, names)]
+    names, count = value_names(settings), len(settings.space.names)
+    details = [detail_heading(name, settings) for name in ("unused", "curve")]
+    known = [*headings(settings), "phase", "reason", *details]
     spellings = Spellings(known)
     lines = io.StringIO(text)
-    above, delimiter = _find_header(path, lines, spellings)
+    above, delimiter = _find_header(path, lines, spellings, names)
     records = _records(path, lines, delimiter, above)
     header_line, header = next(records)
 
@@ -78,18 +81,21 @@ def read_table(path: str, names: Sequence[str]) -> Table:
                 f"has {len(header)}. A number with a decimal comma needs quotes or semicolons."
             )
         cells += [""] * (len(header) - len(cells))
-        id, value, _, reason, *params = (
+        id, *params, _, reason, _, _ = (
             cells[places[k]] if k in places else "" for k in range(len(known))
         )
-        if folded(value) != "value":  # the header again, where two sheets were joined
+        params, values = params[:count], [cell.strip() for cell in params[count:]]
+        if folded(values[0]) != folded(names[0]):  # the header again, where two sheets were joined
             limits = [cells[place].strip() for place in constraints]
-            rows.append(Row(line, id.strip(), value.strip(), reason.strip(), params, limits))
+            rows.append(Row(line, id.strip(), values, reason.strip(), params, limits))
     return Table(rows, delimiter, ignored)
 
 
-def _find_header(path: str, lines: io.StringIO, spellings: Spellings) -> tuple[int, str]:
+def _find_header(
+    path: str, lines: io.StringIO, spellings: Spellings, names: tuple[str, ...]
+) -> tuple[int, str]:
     """Moves to the header. Gives the number of lines above it, and the separator."""
-    value, nearest, most = OWN_COLUMNS.index("value"), "", 0
+    values, nearest, most = set().union(*map(spellings.find, names)), "", 0
     for above in range(_TITLE_LINES):
         start = lines.tell()
         line = lines.readline()
@@ -97,13 +103,15 @@ def _find_header(path: str, lines: io.StringIO, spellings: Spellings) -> tuple[i
             with suppress(csv.Error):
                 cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
                 found = set().union(*map(spellings.find, set(cells)))
-                if value in found and len(found) > 1:
+                if values < found:
                     lines.seek(start)
                     return above, delimiter
                 if len(found) > most:
                     nearest, most = f", line {above + 1}", len(found)
+    wanted = " and ".join(map(repr, names))
     raise ValueError(
-        f"{path}{nearest or ', line 1'}: the header needs a column 'value', and 'id' or one for "
+        f"{path}{nearest or ', line 1'}: the header needs a column {wanted}, "
+        "and 'id' or one for "
         "each variable, as from `evopr ask --format csv`. If your spreadsheet showed all in one "
         "column, ask with --decimal comma."
     )
