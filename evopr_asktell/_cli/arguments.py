@@ -108,6 +108,11 @@ def _ask(parser: _Parser) -> None:
     which("--pending", action="store_true", help="print those that wait for a value again")
     _add_format(parser, "json")
     add(
+        "--round",
+        action=argparse.BooleanOptionalAction,
+        help="as few digits as the search can spare (default: in tables, and not in JSON)",
+    )
+    add(
         "--constraints",
         type=types.few,
         default=0,
@@ -138,7 +143,6 @@ def _tell(parser: _Parser) -> None:
     add(
         "--number", type=types.whole(1), metavar="N", help="with --correct: the Nth evaluation told"
     )
-    add("--from", dest="results", metavar="FILE", help="a results file, or - for standard input")
     add(
         "--abandon",
         nargs="+",
@@ -147,6 +151,27 @@ def _tell(parser: _Parser) -> None:
         help="these will never get a value",
     )
     add("--decimal", type=types.mark, metavar="{point,comma}", help="settles numbers such as 1,234")
+
+    add = parser.add_argument_group("a file of results").add_argument
+    add("--from", dest="results", metavar="FILE", help="CSV, .xlsx or .ods; - for standard input")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, if several hold results")
+    add(
+        "--value",
+        action="append",
+        default=[],
+        metavar="HEADING",
+        help="the column of the value; repeat it for each objective",
+    )
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=HEADING",
+        help="the column of a variable or an objective; may be repeated",
+    )
+    add("--ignore-ids", action="store_true", help="the ids are your own, or another run's")
+    add("--skip-outside", action="store_true", help="leave out rows that lie outside the space")
+    add("--as-written", action="store_true", help="record the cells in place of the point asked")
 
 
 def _forget(parser: _Parser) -> None:
@@ -178,9 +203,11 @@ def _add_format(parser: _Parser, default: str) -> None:
     add(
         "--format",
         choices=FORMATS,
-        default=default,
-        help=f"JSON lines, CSV, or CSV marked as UTF-8 for Excel (default: {default})",
+        help="JSON lines, CSV, CSV marked as UTF-8 for Excel, or a workbook "
+        f"(default: by the ending of FILE, or else {default})",
     )
+    add("-o", "--output", metavar="FILE", help="write to a file, such as batch.xlsx")
+    add("--force", action="store_true", help="replace that file if it exists")
     add("--decimal", type=types.mark, metavar="{point,comma}", help="comma: CSV with semicolons")
 
 
@@ -209,7 +236,7 @@ alloy = { choices = ["steel", "titanium"] }""",
     ),
     "ask": (
         "Print points to evaluate.",
-        "evopr ask run.evopr\nevopr ask run.evopr -n 8 --format csv > batch.csv",
+        "evopr ask run.evopr\nevopr ask run.evopr -n 8 -o batch.xlsx",
         _ask,
     ),
     "tell": (
@@ -221,7 +248,8 @@ evopr tell run.evopr 2 failed --reason "the sample cracked"
 evopr tell run.evopr speed=1.5 alloy=steel 3.9
 evopr tell run.evopr 3 mass=2.5 lift=140
 evopr tell run.evopr 24 78.0 --correct
-evopr tell run.evopr --from batch.csv""",
+evopr tell run.evopr --from batch.xlsx
+evopr tell run.evopr --from old.ods --value "Yield (%)" --ignore-ids""",
         _tell,
     ),
     "forget": (
@@ -240,6 +268,10 @@ evopr tell run.evopr --from batch.csv""",
         "evopr status run.evopr --json",
         _status,
     ),
-    "export": ("Print every evaluation.", "evopr export run.evopr > all.csv", _export),
+    "export": (
+        "Print every evaluation.",
+        "evopr export run.evopr > all.csv\nevopr export run.evopr -o all.xlsx",
+        _export,
+    ),
     "plot": (plotting.SUMMARY, plotting.EXAMPLES, plotting.add_options),
 }

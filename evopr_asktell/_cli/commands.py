@@ -1,19 +1,14 @@
-"""The commands that are not in a file of their own. Whatever only one of them needs, it imports
-itself: `ask` and `tell` are started once for each evaluation."""
+"""`init` and `status`. What only `init` needs it imports itself, so that the others start fast."""
 
 from __future__ import annotations
 
-import math
 import os
 from argparse import Namespace
-from typing import Any
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli.console import counted, protect, say, write_json
-from evopr_asktell._cli.sheets.columns import constraint_headings, detail_heading, headings
-from evopr_asktell._cli.sheets.output import write_table
-from evopr_asktell._cli.status import goals, told, write_status
-from evopr_asktell._run.evaluations import Row, Senses, listed
+from evopr_asktell._cli.console import counted, protect, say
+from evopr_asktell._cli.status import goals, write_status
+from evopr_asktell._run.evaluations import Senses
 from evopr_asktell._run.objectives import checked_names
 from evopr_asktell._run.run import Run
 from evopr_asktell._run.settings import Settings
@@ -40,51 +35,9 @@ def init(args: Namespace) -> None:
     say(f"Made {args.file}, to {goals(settings)} over {counted(len(space), 'variable')}{rules}.")
 
 
-def ask(args: Namespace) -> None:
-    with RunFile(args.file, write=not args.pending) as file, file.transaction():
-        candidates = file.run.pending() if args.pending else [file.ask() for _ in range(args.count)]
-    if args.format == "json":
-        for candidate in candidates:
-            write_json({"id": candidate.id, "params": candidate.params})
-    else:
-        settings = file.run.settings
-        header = [*headings(settings), *constraint_headings(args.constraints)]
-        rows = ([c.id, *c.params.values()] for c in candidates)
-        write_table(header, rows, args.format, args.decimal)
-    run = file.run
-    if run.done:
-        say(f"Note: this run has ended. {run.result().message}")
-    elif run.record.nfev + len(run.record.pending) > (run.settings.budget or math.inf):
-        say(f"Note: the pending candidates go beyond the budget of {run.settings.budget:,}.")
-
-
 def status(args: Namespace) -> None:
     with RunFile(args.file) as file:
         write_status(file.run, args.json, file.count_cut_short())
-
-
-def export(args: Namespace) -> None:
-    with RunFile(args.file) as file:
-        settings, evaluations = file.run.settings, list(file.evaluations())
-    details = [name for name in ("unused", "curve") if any(getattr(e, name) for e in evaluations)]
-    if args.format == "json":
-        for row in evaluations:
-            record = told(row, settings) | {"phase": row.phase and row.phase.value}
-            record |= {"reason": row.reason} | {name: getattr(row, name) for name in details}
-            write_json(record | ({"cut_short": row.cut_short} if "curve" in details else {}))
-        return
-    most = max((len(row.constraints) for row in evaluations), default=0)
-    header = [*headings(settings), *constraint_headings(most), "phase", "reason"]
-    header += [detail_heading(name, settings) for name in details]
-    rows = (_cells(row, settings, most, details) for row in evaluations)
-    write_table(header, rows, args.format, args.decimal)
-
-
-def _cells(row: Row, settings: Settings, constraints: int, details: list[str]) -> list[Any]:
-    cells = [row.id, *row.params(settings.space).values(), *listed(row.value), *row.constraints]
-    cells += [None] * (constraints - len(row.constraints))
-    cells += [row.phase and row.phase.value, "cut short" if row.cut_short else row.reason]
-    return cells + [getattr(row, name) or None for name in details]
 
 
 def _objectives(words: list[str] | None) -> int | list[str] | None:

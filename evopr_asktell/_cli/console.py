@@ -8,6 +8,8 @@ import os
 import sys
 from typing import Any
 
+UNUSED = "Such a point is kept in the record but not used."
+
 
 def say(message: str) -> None:
     print(message, file=sys.stderr)
@@ -23,7 +25,11 @@ def listed(ids: list[int], most: int = 20) -> str:
 
 
 def write_json(record: dict[str, Any]) -> None:
-    print(json.dumps(_strict(record)))
+    print(json_line(record), end="")
+
+
+def json_line(record: dict[str, Any]) -> str:
+    return json.dumps(_strict(record)) + "\n"
 
 
 def _strict(value: Any) -> Any:

@@ -7,10 +7,10 @@ import os
 import sys
 import warnings
 
-from evopr_asktell._cli import arguments, commands, plotting, running, telling
+from evopr_asktell._cli import arguments, commands, listing, plotting, running, telling
 from evopr_asktell._cli.console import say
 
-_HOMES = running, plotting, telling, commands
+_HOMES = running, plotting, telling, listing, commands
 _REFUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141
 
 

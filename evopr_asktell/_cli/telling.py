@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import math
 from argparse import Namespace
-from collections.abc import Sequence
 from functools import partial
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli.console import counted, listed, say
+from evopr_asktell._cli.console import UNUSED, counted, listed, say
 from evopr_asktell._cli.sheets import cells
 from evopr_asktell._cli.sheets.points import PointReader
+from evopr_asktell._cli.types import by_name, name_in
 from evopr_asktell._run.evaluations import Row, Value
 from evopr_asktell._space.space import Space
 from evopr_asktell._storage.run_file import RunFile
-
-_UNUSED = "Such a point is kept in the record but not used."
 
 
 def tell(args: Namespace) -> None:
@@ -23,6 +21,11 @@ def tell(args: Namespace) -> None:
         args.refuse("give one of: ID VALUE, NAME=X ... VALUE, --from FILE, --abandon ID")
     if not args.words and (args.constraints or args.reason):
         args.refuse("--constraints and --reason go with a VALUE")
+    for option in "value", "column", "sheet", "ignore_ids", "skip_outside", "as_written":
+        if getattr(args, option) and args.results is None:
+            args.refuse(f"--{option.replace('_', '-')} goes with --from FILE")
+    if args.as_written and args.ignore_ids:
+        args.refuse("--as-written is for rows with ids: leave it out, or else --ignore-ids")
     if args.correct and args.abandon:
         args.refuse("--correct goes with a VALUE or with --from")
     if args.number and not (args.correct and args.words):
@@ -36,7 +39,9 @@ def tell(args: Namespace) -> None:
                     _check_pending(file, id)
                     file.abandon(id)
         else:
-            _tell_from(file, args)
+            from evopr_asktell._cli.importing import tell_from
+
+            tell_from(file, args)
 
 
 def forget(args: Namespace) -> None:
@@ -85,7 +90,7 @@ def _tell_one(file: RunFile, args: Namespace) -> None:
     for word in args.words[by_id:]:
         of_point = (
             "=" in word
-            and _name(word, [*file.run.settings.space.names, *objectives]) not in objectives
+            and name_in(word, [*file.run.settings.space.names, *objectives]) not in objectives
         )
         (point if of_point else values).append(word)
     if args.number and point:
@@ -110,7 +115,7 @@ def _tell_one(file: RunFile, args: Namespace) -> None:
             x = reader.read(words)
             file.add(Row(x, value=value, constraints=constraints, reason=args.reason))
             if rule := file.run.settings.space.broken(x):
-                say(f"Note: the point breaks the rule {check.show(rule)}. {_UNUSED}")
+                say(f"Note: the point breaks the rule {check.show(rule)}. {UNUSED}")
     if args.correct:
         say(f"Replaced {old.value} by {value}.")
 
@@ -125,7 +130,7 @@ def _value(args: Namespace, names: tuple[str, ...], words: list[str]) -> Value:
             )
         return _number(args, "the value", words[0]).value
     if all("=" in word for word in words):
-        given = _by_name(words, names, "objective")
+        given = by_name(words, names, "objective")
         words = [given[name] for name in names if name in given]
     elif len(words) == 1 and math.isnan(_number(args, "the value", words[0]).value):
         words = words * len(names)
@@ -138,31 +143,6 @@ def _value(args: Namespace, names: tuple[str, ...], words: list[str]) -> Value:
     if any("=" in word for word in words):
         raise ValueError(f"{check.show(words)} names only some objectives: name all, or none.")
     return tuple(_number(args, *pair).value for pair in zip(names, words, strict=True))
-
-
-def _tell_from(file: RunFile, args: Namespace) -> None:
-    from evopr_asktell._cli.sheets.results_file import apply
-    from evopr_asktell._cli.sheets.table import read_table
-
-    table = read_table(args.results, file.run.settings)
-    counts = apply(file, args.results, table, args.decimal, args.correct)
-    parts = {
-        "added": "added without an id",
-        "corrected": "corrected",
-        "known": "recorded before",
-        "empty": "not filled in",
-    }
-    others = "".join(f", {counts[key]:,} {words}" for key, words in parts.items() if counts[key])
-    say(f"{counted(counts['told'], 'value')} told{others}.")
-    if counts["repeated"]:
-        say(
-            f"Note: {counted(counts['repeated'], 'added point')} had another value before, and now "
-            "both count. To replace values, use --correct; to remove one, evopr forget."
-        )
-    if counts["forbidden"]:
-        say(f"Note: {counted(counts['forbidden'], 'added point')} broke a rule. {_UNUSED}")
-    if table.ignored:
-        say(f"Columns not read: {check.show(table.ignored)}.")
 
 
 def _check_pending(file: RunFile, id: int) -> None:
@@ -218,25 +198,8 @@ def _at(file: RunFile, args: Namespace) -> Row:
 
 def _point(space: Space, args: Namespace) -> tuple[PointReader, list[str]]:
     """Each X of NAME=X in the order of the space, and their reader."""
-    given = _by_name(args.words, space.names, "variable")
+    given = by_name(args.words, space.names, "variable")
     return PointReader(space, partial(_number, args)), [given.get(n, "") for n in space.names]
-
-
-def _by_name(words: list[str], names: Sequence[str], noun: str) -> dict[str, str]:
-    given: dict[str, str] = {}
-    for word in words:
-        if (name := _name(word, names)) is None:
-            hint = check.suggest(word.partition("=")[0], names)
-            raise ValueError(f"{check.show(word)} names no {noun}. {hint}")
-        if name in given:
-            raise ValueError(f"{name} is given twice: give each {noun} once.")
-        given[name] = word[len(name) + 1 :]
-    return given
-
-
-def _name(word: str, names: Sequence[str]) -> str | None:
-    """The NAME of NAME=X, which may hold an "=" itself."""
-    return max((name for name in names if word.startswith(f"{name}=")), key=len, default=None)
 
 
 def _number(args: Namespace, name: str, word: str) -> cells.Number:

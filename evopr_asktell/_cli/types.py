@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from evopr_asktell import _checks as check
@@ -28,6 +28,24 @@ def seconds(word: str) -> float:
     with suppress(ValueError):
         return check.positive("", float(word))
     raise argparse.ArgumentTypeError(f"{word!r} is not a number of seconds above 0")
+
+
+def by_name(words: list[str], names: Sequence[str], noun: str) -> dict[str, str]:
+    """Each X of NAME=X."""
+    given: dict[str, str] = {}
+    for word in words:
+        if (name := name_in(word, names)) is None:
+            hint = check.suggest(word.partition("=")[0], names)
+            raise ValueError(f"{check.show(word)} names no {noun}. {hint}")
+        if name in given:
+            raise ValueError(f"{name} is given twice: give each {noun} once.")
+        given[name] = word[len(name) + 1 :]
+    return given
+
+
+def name_in(word: str, names: Sequence[str]) -> str | None:
+    """The NAME of NAME=X, which may hold an "=" itself."""
+    return max((name for name in names if word.startswith(f"{name}=")), key=len, default=None)
 
 
 def mark(word: str) -> str:

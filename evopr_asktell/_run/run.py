@@ -6,6 +6,8 @@ import math
 import warnings
 from dataclasses import replace
 
+import numpy as np
+
 from evopr_asktell._machine.dispatcher import Dispatcher, repeats
 from evopr_asktell._machine.memory import Memory
 from evopr_asktell._machine.start import start
@@ -14,7 +16,7 @@ from evopr_asktell._run.evaluations import Curve, Evaluations, Row, Value
 from evopr_asktell._run.record import Amendment, Record
 from evopr_asktell._run.results import Candidate, History, Result
 from evopr_asktell._run.settings import Settings
-from evopr_asktell._searches.base import Detail, Phase, Score, Solution
+from evopr_asktell._searches.base import Detail, Phase, Score, Search, Solution
 from evopr_asktell._space.box import Array
 
 # The most that a batch holds unasked: a design can have thousands of long points.
@@ -58,6 +60,14 @@ class Run:
                 break
             batch.append(self.ask())
         return batch
+
+    def leeway(self, id: int) -> float:
+        """How far in the unit box a candidate may move, for its search still to `follow`."""
+        for job in self.searches.jobs if self.searches else ():
+            if id in job.waiting:
+                movable = isinstance(job.batch, list | np.ndarray)
+                return job.search.leeway if movable else Search.leeway
+        return math.inf
 
     def follow(self, id: int, x: Array) -> bool:
         """Learns that a candidate is really at `x`, and says if its search can go with that."""

@@ -28,6 +28,6 @@ FROM_FORMAT_1 = (
 # What a reader selects from in place of a table, since it must leave the file as it is.
 READ_IN_FORMAT_1 = {
     "progress": "(SELECT *, nfev FROM progress)",
-    "evaluations": "(SELECT *, NULL, NULL, NULL FROM evaluations)",
+    "evaluations": "(SELECT *, NULL, NULL, NULL AS curve FROM evaluations)",
     "changes": "(SELECT 0 AS place, '' AS kind, 0 AS number, '' AS was LIMIT 0)",
 }

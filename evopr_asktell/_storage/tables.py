@@ -72,6 +72,10 @@ class Tables:
         cells = row.id, self._points.dumps(row.x, row.outside), str(row.phase), holder
         self.database.execute("INSERT INTO pending VALUES (?, ?, ?, ?)", cells)
 
+    def move_pending(self, row: Row) -> None:
+        cells = self._points.dumps(row.x, row.outside), row.id
+        self.database.execute("UPDATE pending SET params = ? WHERE id = ?", cells)
+
     def read_point(self, id: int) -> Array | None:
         """That of a candidate, told or pending."""
         query = "SELECT params FROM pending WHERE id = ? UNION ALL "
@@ -101,7 +105,7 @@ class Tables:
         return next(iter(newest), None)
 
     def read_values(self) -> list[tuple[int, int | None, float | str | None, str]]:
-        """The number, id, value or values, and constraints of every evaluation, which are quick to read."""
+        """The number, id, values and constraints of every evaluation, which are quick to read."""
         value = "objectives" if self.settings.objectives else "value"
         query = f"SELECT number, id, {value}, constraints FROM evaluations"
         return self.database.execute(query).fetchall()

@@ -104,7 +104,7 @@ def test_failures_abandoned_candidates_and_points_from_elsewhere(evopr):
         ([*POINT[1:], 2], 1, "speed is missing"),
         (["sped=1", *POINT[1:], 2], 1, "Did you mean 'speed'?"),
         (["speed=9", *POINT[1:], 2], 1, "from 0.5 to 3.0"),
-        (["blades=2.5", *POINT[:2], POINT[3], 2], 1, "nearest value"),
+        (["blades=2.5", *POINT[:2], POINT[3], 2], 1, "a whole number from 2 to 9"),
         (POINT, 2, "NAME=X ... VALUE"),
         ([1], 2, "ID VALUE"),
         ([1, 2, "--from", "results.csv"], 2, "give one of"),
@@ -133,6 +133,12 @@ def test_a_run_saved_from_python_goes_on_in_the_command(evopr):
     )
     evopr("tell", "run.evopr", "--from", "r.csv")
     assert EvoPR.load("run.evopr").nfev == len(rows) == 4
+
+
+def test_a_run_file_of_the_first_format_can_be_shown(evopr):
+    sample = Path(__file__).parents[1] / "storage/samples/format-1.evopr"
+    Path("run.evopr").write_bytes(sample.read_bytes())
+    assert evopr.status()["nfev"] == len(evopr.evaluations()) > 0
 
 
 def newer(path):
@@ -227,6 +233,7 @@ import sys
 from evopr_asktell._cli import main
 assert main(["ask", "run.evopr"]) == main(["tell", "run.evopr", "0", "1"]) == 0
 heavy = {"matplotlib", "loky", "tqdm", "tomllib", "scipy", "evopr_asktell._minimize"}
+heavy |= {"xlsxwriter", "python_calamine"}
 assert not heavy & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -91,7 +91,7 @@ def test_any_saved_form_gives_the_same_run_and_twice_is_harmless(evopr, sheet, f
         ('4,,,,,"1,500"', "could be 1.5 or 1500"),
         ('4,,,,,"1', "quote is not closed"),
         ("4\t1.5", "whole number"),
-        ("Total,,,,,9", "whole number"),
+        ("S-7,1,0.1,3,steel,9", "--ignore-ids"),
         ("99,,,,,1", "never asked"),
         ("0,,,,,1235", "already has the value 1234.5"),
         ("4,2.987654,,,,1", "sheet of another run"),
@@ -112,7 +112,9 @@ def test_one_bad_row_is_named_and_nothing_is_applied(evopr, sheet, row, cause):
 UNUSABLE = {
     "line 2: the header needs a column 'value'": b"Title\nid,speed,result\n0,1,2\n",
     "'Value' stands there twice": b"id,value,Value\n0,1,2\n",
-    "save it as text": b"PK\x03\x04",
+    "is no .xlsx or .ods workbook": b"PK\x03\x04",
+    "old .xls workbook": b"\xd0\xcf\x11\xe0",
+    "is empty": b"\n",
     "200,000 lines": b"id,value\n" + b"0,1\n" * 200_000,
 }
 
@@ -140,6 +142,7 @@ def test_a_file_past_the_size_limit_is_refused(evopr, sheet):
         ("id;value\n0;\u22121\u202f234,5", [], -1234.5),
         ("id,value\n0,12.5%", [], 0.125),
         ("id,value\n0,(0.5)", [], -0.5),
+        ("id,value\n0,0.5-", [], -0.5),
         ("id,value\n0,\uff11\uff0e\uff15", [], 1.5),
     ],
 )

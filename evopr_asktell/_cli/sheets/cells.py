@@ -13,6 +13,21 @@ from typing import NamedTuple
 from evopr_asktell import _checks as check
 
 _WORDS = {"nan": math.nan, "failed": math.nan, "inf": math.inf, "infinity": math.inf}
+_NOT_YET = {
+    "n/a",
+    "n.a.",
+    "na",
+    "#n/a",
+    "none",
+    "null",
+    "tbd",
+    "pending",
+    "?",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+}
 # The typographic minus, and the full-width characters of East Asian keyboards.
 _PLAIN = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 # A number under each decimal mark. The other mark, a space or "'" may set thousands apart.
@@ -53,11 +68,43 @@ class Number(NamedTuple):
         return abs(self.value - exact) <= rounding + 1e-14 * abs(exact)  # Excel keeps 15 digits
 
 
+class Verbatim(str):
+    """A cell that a workbook holds as text, which needs no apostrophe to stay text."""
+
+
+class Numeric(str):
+    """A cell that a workbook holds as a number: with all its digits, and in no locale."""
+
+    number: Number
+
+    @classmethod
+    def of(cls, value: float, percent: bool) -> Numeric:
+        text = repr(value).removesuffix(".0")
+        self = cls(f"{100 * value:.15g}%" if percent else text)
+        self.number = Number(float(value), readings(text)["."].rounding)
+        return self
+
+
+def filled(cell: str) -> str:
+    """The cell, or "" if it says that there is nothing yet."""
+    if isinstance(cell, Numeric):
+        return cell
+    return "" if folded(cell) in _NOT_YET else cell.strip()
+
+
+def is_percent(cell: str) -> bool:
+    return ("%" in cell or "\uff05" in cell) and bool(readings(cell))
+
+
 def readings(cell: str) -> dict[str, Number]:
     """What a cell is as a number, under each decimal mark that makes it one."""
+    if isinstance(cell, Numeric):
+        return dict.fromkeys(_NUMBERS, cell.number)
     text = " ".join(cell.split()).translate(_PLAIN).lower().removeprefix("'")
     if text.startswith("(") and text.endswith(")"):  # the accountant's minus
         text = f"-{text[1:-1]}"
+    if text.endswith("-"):  # as ledgers print it
+        text = f"-{text[:-1]}"
     if (word := _WORDS.get(text.lstrip("+-"))) is not None:
         return dict.fromkeys(_NUMBERS, Number(-word if text[0] == "-" else word))
     found = {}
@@ -86,7 +133,7 @@ def number(name: str, cell: str, mark: str, stated: bool = False) -> Number:
             f"{name} is {check.show(cell)}, which is not a number. "
             "Write a plain number, or the word failed."
         )
-    if len(found) == 1 or not {".", ","} & set(cell):
+    if len(found) == 1 or isinstance(cell, Numeric) or not {".", ","} & set(cell):
         return found.popitem()[1]
     if mark and (stated or mark in cell):
         return found[mark]
@@ -120,9 +167,11 @@ class Spellings:
 
     def __init__(self, texts: Iterable[str]) -> None:
         self._exact: dict[str, set[int]] = {}
+        self._verbatim: dict[str, set[int]] = {}
         self._loose: dict[str, set[int]] = {}
         for index, text in enumerate(texts):
             self._exact.setdefault(protected(text), set()).add(index)
+            self._verbatim.setdefault(text, set()).add(index)
             forms = [text]
             with suppress(UnicodeError):  # Excel opens UTF-8 without a mark as Windows-1252
                 forms.append(text.encode().decode("windows-1252"))
@@ -131,7 +180,10 @@ class Spellings:
 
     def find(self, cell: str) -> set[int]:
         """The places of the texts that fit best."""
-        exact = self._exact.get(cell) or self._exact.get(protected(cell.strip()))
+        first, second = self._exact, self._verbatim
+        if isinstance(cell, Verbatim):
+            first, second = second, first
+        exact = first.get(cell) or second.get(cell) or self._exact.get(protected(cell.strip()))
         return exact or self._loose.get(folded(cell), set())
 
 

@@ -14,7 +14,7 @@ def value_names(settings: Settings) -> tuple[str, ...]:
 
 def headings(settings: Settings) -> list[str]:
     """Those of the id, the variables and the values."""
-    return ["id", *map(_heading, settings.space.names), *value_names(settings)]
+    return ["id", *map(heading, settings.space.names), *value_names(settings)]
 
 
 def constraint_headings(count: int) -> list[str]:
@@ -26,7 +26,7 @@ def detail_heading(name: str, settings: Settings) -> str:
     return f"evaluation.{name}" if name in map(folded, headings(settings)) else name
 
 
-def _heading(name: str) -> str:
+def heading(name: str) -> str:
     """The heading of a variable's column, which must not be taken for one of the table's own."""
     taken = folded(name) in _OWN or folded(name).startswith(("constraint", "params."))
     return f"params.{name}" if taken else name

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.sheets import cells
@@ -11,7 +12,17 @@ from evopr_asktell._cli.sheets.cells import Number, Spellings, as_text
 from evopr_asktell._run.evaluations import Row
 from evopr_asktell._space.box import Array
 from evopr_asktell._space.space import Space
-from evopr_asktell._space.variables import Choice
+from evopr_asktell._space.variables import Choice, Integer
+
+# As people write truth values, and as spreadsheets save them in several languages.
+_TRUTH = {
+    **dict.fromkeys(["1", "yes", "wahr", "vrai", "verdadero", "vero", "waar"], True),
+    **dict.fromkeys(["0", "no", "falsch", "faux", "falso", "onwaar"], False),
+}
+
+
+class Outside(ValueError):
+    """A point that could be read, and does not lie in the space."""
 
 
 class PointReader:
@@ -40,7 +51,7 @@ class PointReader:
         return numbers
 
     def read(self, row: Sequence[str]) -> Array:
-        """The point, which must lie in the space."""
+        """The point. It must lie in the space, but a step limits only what is asked."""
         params = {}
         for (name, variable), cell, number in zip(
             self._variables, row, self.numbers(row), strict=True
@@ -51,12 +62,22 @@ class PointReader:
                 params[name] = variable.choices[int(number.value) if fits else 0]
             else:
                 # Rounding may have pushed a bound such as 2/3 just outside.
-                allowed = f"from {variable.low} to {variable.high}"
-                params[name] = min(max(number.value, variable.low), variable.high)
-                fits = not math.isnan(number.value) and number.repeats(params[name])
+                kind = "a whole number " * isinstance(variable, Integer)
+                allowed = f"{kind}from {variable.low} to {variable.high}"
+                params[name] = held = min(max(number.value, variable.low), variable.high)
+                fits = not math.isnan(number.value) and number.repeats(held)
+                if fits and kind:
+                    params[name], fits = round(held), abs(held - round(held)) <= 1e-6
             if not fits:
-                raise ValueError(f"{name} is {check.show(cell)}: it must be {allowed}.")
-        return self._space.point("point", params)
+                raise Outside(f"{name} is {check.show(cell)}: it must be {allowed}.")
+        with suppress(ValueError):  # this puts a number that is a hair off its step onto it
+            return self._space.point("point", params)
+        return self._space.locate(params)[0]
+
+    def edited(self, row: Sequence[str], point: Row) -> Array:
+        """The point as its cells have it, with the recorded settings where they are empty."""
+        given = zip(row, point.params(self._space).values(), strict=True)
+        return self.read([cell if cell.strip() else _as_cell(value) for cell, value in given])
 
     def shows(self, row: Sequence[str], numbers: list[Number], point: Row) -> bool:
         """Whether the cells are a recorded point but for rounding, even one outside the space."""
@@ -65,8 +86,9 @@ class PointReader:
         given = zip(row, numbers, point.params(self._space).values(), strict=True)
         return all(Spellings([as_text(v)]).find(c) for c, n, v in given if math.isnan(n.value))
 
-    def check(self, row: Sequence[str], point: Row) -> None:
-        """Refuses cells that show another point, as a sheet of another run does."""
+    def check(self, row: Sequence[str], point: Row) -> bool:
+        """Refuses cells that show another point, and says whether any shows this one rounded."""
+        rounded = False
         x, id = point.x.tolist(), point.id
         for (name, variable), cell, exact in zip(self._variables, row, x, strict=True):
             if not cell.strip() or math.isnan(exact):  # the space may have lost a choice since
@@ -76,20 +98,27 @@ class PointReader:
                 fits = exact in found
             elif type(asked) in (int, float):
                 fits = _may_show(cell, float(asked))
+                rounded |= _is_rounded(cell, float(asked))
             else:  # there is no telling what a spreadsheet has made of a choice such as 1-2
                 fits = cells.is_fragile(as_text(asked))
             if not fits:
                 raise ValueError(
                     f"{name} is {check.show(cell)}, but candidate {id} has "
                     f"{check.show(point.params(self._space)[name])}. Is this the sheet of another "
-                    "run, or was one column sorted alone? If the row's point is the one that was "
-                    "evaluated, clear its id."
+                    "run, or was one column sorted alone? If the ids are your own or another "
+                    "run's, add --ignore-ids. If you ran this candidate at the row's settings, "
+                    "add --as-written. To add the row as another point, clear its id."
                 )
+        return rounded
 
     def _choices(self, name: str, variable: Choice, cell: str) -> set[int]:
         """The choices that a cell may stand for: by their text, or else by their number."""
         if found := self._spellings[name].find(cell):
             return found
+        if truth := {
+            p for p, c in enumerate(variable.choices) if c is _TRUTH.get(cells.folded(cell), ())
+        }:
+            return truth
         shown = cells.readings(cell).values()
         return {
             place
@@ -97,6 +126,17 @@ class PointReader:
             if (exact := cells.readings(as_text(choice)).get("."))
             and any(number.repeats(exact.value) for number in shown)
         }
+
+
+def _as_cell(value: object) -> str:
+    if isinstance(value, float):
+        return cells.Numeric.of(value, percent=False)
+    return cells.Verbatim(as_text(value))
+
+
+def _is_rounded(cell: str, exact: float) -> bool:
+    shown = [number for number in cells.readings(cell).values() if number.may_show(exact)]
+    return bool(shown) and not any(Number(number.value).repeats(exact) for number in shown)
 
 
 def _may_show(cell: str, exact: float) -> bool:

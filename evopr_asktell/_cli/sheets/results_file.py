@@ -2,228 +2,224 @@
 
 from __future__ import annotations
 
+import json
 import math
-from bisect import bisect_left
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from functools import cached_property
-from itertools import chain
-
-import numpy as np
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any
 
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.sheets import cells
 from evopr_asktell._cli.sheets.cells import Number
 from evopr_asktell._cli.sheets.columns import value_names
-from evopr_asktell._cli.sheets.points import PointReader
+from evopr_asktell._cli.sheets.earlier import Earlier, repeats
+from evopr_asktell._cli.sheets.numbers import NumberReader
+from evopr_asktell._cli.sheets.points import Outside, PointReader
 from evopr_asktell._cli.sheets.table import Row, Table
 from evopr_asktell._run import evaluations
 from evopr_asktell._run.evaluations import listed
 from evopr_asktell._run.record import Amendment
 from evopr_asktell._space.box import Array
-from evopr_asktell._space.variables import Choice
 from evopr_asktell._storage import RunFileError
 from evopr_asktell._storage.run_file import RunFile
 
+_OWN_IDS = "If the ids are your own or another run's, add --ignore-ids."
+
+
+@dataclass(frozen=True)
+class Options:
+    """As those of `evopr tell`."""
+
+    correct: bool
+    ignore_ids: bool
+    skip_outside: bool
+    as_written: bool
+
 
 def apply(
-    file: RunFile, path: str, table: Table, decimal: str | None, correct: bool
-) -> Counter[str]:
-    """Records the rows, and counts how many were "told", "added", "corrected", "known" and "empty".
+    file: RunFile, table: Table, numbers: NumberReader, options: Options
+) -> dict[str, list[int]]:
+    """Records the rows, and gives their lines by what became of them.
 
-    "repeated" counts those of the added whose point had another value, and "forbidden" those that
-    break a rule.
+    A row is "told", "added", "corrected", "known", "empty" or "outside". It is also "repeated" if
+    its point had another value, "superseding" if that value is now forgotten, "forbidden" if it
+    breaks a rule, and "rounded" if its cells are not quite the point of its candidate.
     """
     with file.transaction():
-        recorder = _Recorder(file, table, decimal, correct)
-        counts: Counter[str] = Counter()
+        recorder = _Recorder(file, table, numbers, options)
+        lines: dict[str, list[int]] = defaultdict(list)
         # Which earlier point a new row replaces is clear only when every row has been seen.
         for step in recorder.record, recorder.add:
             for row in table.rows:
                 try:
-                    counts.update(step(row))
+                    kinds = step(row)
                 except RunFileError:
                     raise
                 except ValueError as error:
-                    raise ValueError(
-                        f"{path}, line {row.line}: {error} Nothing was recorded."
-                    ) from None
+                    if not (isinstance(error, Outside) and options.skip_outside):
+                        way = (
+                            f" Widen the space with `evopr change {file.path} --space FILE`, or "
+                            "leave such rows out with --skip-outside."
+                        ) * isinstance(error, Outside)
+                        raise ValueError(
+                            f"{table.where} {row.line}: {error}{way} Nothing was recorded."
+                        ) from None
+                    kinds = ["outside"]
+                for kind in kinds:
+                    lines[kind].append(row.line)
+        # Only if --correct can mean nothing else: the older value may be a true repetition.
+        if options.correct and not (lines["told"] or lines["added"] or lines["corrected"]):
+            lines["superseding"] = [row.line for row in table.rows if recorder.supersede(row)]
         if recorder.amendments:
             file.amend(list(recorder.amendments.values()))
-    return counts
+    return lines
 
 
 class _Recorder:
-    def __init__(self, file: RunFile, table: Table, decimal: str | None, correct: bool) -> None:
-        space = file.run.settings.space
-        self._file, self._decimal, self._correct = file, decimal, correct
+    def __init__(
+        self, file: RunFile, table: Table, numbers: NumberReader, options: Options
+    ) -> None:
+        self._file, self._numbers, self._options = file, numbers, options
+        self._space, self._names = file.run.settings.space, value_names(file.run.settings)
+        self._points = PointReader(self._space, numbers.variable)
         without_id = any(any(row.values) and not row.id for row in table.rows)
-        self._added = _Added(file.evaluations(added_only=True) if without_id else ())
-        self._new: dict[int, tuple[evaluations.Value, tuple[float, ...]]] = {}  # values, by line
+        # A sheet whose ids are ignored may be this run's own, and must not count twice.
+        earlier = file.evaluations(added_only=not options.ignore_ids) if without_id else ()
+        self._earlier = Earlier(earlier)
+        self._new: dict[int, list[Number]] = {}  # outcomes, by line
+        self._known: dict[int, evaluations.Row] = {}  # by line
         self._seen: dict[int, list[Number]] = {}  # by id
         self.amendments: dict[int, Amendment] = {}
-
-        # The numeric columns by name, with None for the value and its constraints.
-        columns: dict[str | None, list[str]] = {
-            name: [row.params[place] for row in table.rows]
-            for place, name in enumerate(space.names)
-            if not isinstance(space.variables[place], Choice)
-        }
-        columns[None] = [cell for row in table.rows for cell in (*row.values, *row.constraints)]
-        self._marks = _DecimalMarks(columns, table.delimiter)
-        self._points = PointReader(space, lambda name, cell: self._number(name, cell, name))
 
     def record(self, row: Row) -> list[str]:
         # Even an empty row must make sense, or one with another separator would be passed over.
         id = _id(row.id) if row.id[:1].isdigit() or (row.id and any(row.values)) else None
         if not any(row.values):
             return ["empty"]
-        given = row.constraints[
-            : max((i + 1 for i, c in enumerate(row.constraints) if c), default=0)
-        ]
-        names = value_names(self._file.run.settings)
-        outcome = [
-            self._number(n, cell or "nan") for n, cell in zip(names, row.values, strict=True)
-        ]
-        values = tuple(number.value for number in outcome)
-        if "" in row.values and sum(map(math.isnan, values)) == row.values.count(""):
-            raise ValueError(
-                f"{names[row.values.index('')]} has no value. Fill in each objective, "
-                "write failed, or leave them all empty for now."
-            )
-        outcome += [self._number("a constraint", cell or "nan") for cell in given]
-        value = values if len(values) > 1 else values[0]
-        constraints = tuple(number.value for number in outcome[len(values) :])
-
-        file, told = self._file, None
-        if self._correct and id is not None:
-            first = self._seen.setdefault(id, outcome)
-            if not _repeats(outcome, [number.value for number in first]):
-                raise ValueError(f"candidate {id} has another value in an earlier row: keep one.")
+        outcome = self._outcome(row)
         if id is None:
-            if self._added.take(outcome, self._points.numbers(row.params)):
+            if known := self._earlier.take(outcome, self._points.numbers(row.params)):
+                self._known[row.line] = known
                 return ["known"]
-        elif id in file.run.record.pending:
-            self._points.check(row.params, file.run.record.pending[id])
-        elif (told := self._differing(id, row, outcome)) is None:
-            return ["known"]
-
-        if all(map(math.isfinite, values)) and "" in row.constraints:
-            raise ValueError(
-                "a constraint is empty. Fill in each one, with at most 0 where it is satisfied."
-            )
-        reason = row.reason or None
-        if id is None:
-            self._new[row.line] = value, constraints
+            self._new[row.line] = outcome
             return []
-        if told is None:
-            file.tell(id, value, constraints, reason)
-            return ["told"]
-        new = told.corrected(value, constraints if row.constraints else None, reason)
-        self.amendments[told.number] = told, new
-        return ["corrected"]
+        if self._options.correct:
+            first = self._seen.setdefault(id, outcome)
+            if not repeats(outcome, [number.value for number in first]):
+                raise ValueError(f"candidate {id} has another value in an earlier row: keep one.")
+        point = self._file.run.record.pending.get(id) or self._file.evaluation(id)
+        if point is None:
+            raise ValueError(
+                f"candidate {id} was never asked in this run, or was abandoned or forgotten. "
+                f"{_OWN_IDS} Otherwise delete the row or, to add it as a new point, clear its id."
+            )
+        x, notes = point.x, []
+        if not self._options.as_written:
+            notes = ["rounded"] * self._points.check(row.params, point)
+        elif not repeats(
+            list(map(Number, edited := self._points.edited(row.params, point))), x.tolist()
+        ):
+            x, notes = edited, ["forbidden"] * bool(self._space.broken(edited))
+        if point.number:
+            return self._retold(row, outcome, point, x, notes)
+        value, constraints = self._split(row, outcome)
+        if x is not point.x:
+            self._file.follow(id, x)
+        self._file.tell(id, value, constraints, row.reason or None)
+        return ["told", *notes]
 
     def add(self, row: Row) -> list[str]:
         """Adds the point of a new row, or corrects the oldest one that it shows."""
         if row.line not in self._new:
             return []
-        (value, constraints), reason = self._new[row.line], row.reason or None
-        numbers = self._points.numbers(row.params)
-        near = (old for old in self._added.near(numbers[0]) if old.number not in self.amendments)
-        old = next((old for old in near if self._points.shows(row.params, numbers, old)), None)
-        if old and self._correct:
+        (value, constraints), reason = self._split(row, self._new[row.line]), row.reason or None
+        old = self._oldest_at(row)
+        if old and self._options.correct:
             self.amendments[old.number] = old, old.corrected(value, constraints or None, reason)
             return ["corrected"]
         x = self._points.read(row.params)
-        self._file.add(evaluations.Row(x, value=value, constraints=constraints, reason=reason))
-        forbidden = self._file.run.settings.space.broken(x) is not None
-        return ["added"] + ["repeated"] * bool(old) + ["forbidden"] * forbidden
+        new = evaluations.Row(x, value=value, constraints=constraints, reason=reason)
+        self._read_details(row, new)
+        self._file.add(new)
+        return ["added"] + ["repeated"] * bool(old) + ["forbidden"] * bool(self._space.broken(x))
 
-    def _differing(self, id: int, row: Row, outcome: list[Number]) -> evaluations.Row | None:
-        """The evaluation that a row corrects, or None if the row only repeats it."""
-        if (told := self._file.evaluation(id)) is None:
+    def supersede(self, row: Row) -> bool:
+        """Forgets the value that a row would have replaced, had it first come with --correct."""
+        known = self._known.get(row.line)
+        old = known and self._oldest_at(row)
+        if not (known and old and old.id is None and old.number < known.number):
+            return False
+        if repeats(list(map(Number, listed(old.value))), listed(known.value)):
+            return False
+        self.amendments[old.number] = old, None
+        return True
+
+    def _oldest_at(self, row: Row) -> evaluations.Row | None:
+        """Of the evaluations at a row's point that no row of the file stands for."""
+        numbers = self._points.numbers(row.params)
+        near = (old for old in self._earlier.near(numbers[0]) if old.number not in self.amendments)
+        return next((old for old in near if self._points.shows(row.params, numbers, old)), None)
+
+    def _retold(
+        self, row: Row, outcome: list[Number], told: evaluations.Row, x: Array, notes: list[str]
+    ) -> list[str]:
+        """Takes a row for a candidate that has its value."""
+        kept = told.constraints if row.constraints else ()
+        if (same := repeats(outcome, (*listed(told.value), *kept))) and x is told.x:
+            return ["known"]
+        if not self._options.correct:
+            also = f" and the constraints {check.show(list(kept))}" * bool(row.constraints)
             raise ValueError(
-                f"candidate {id} was never asked in this run, or was abandoned or forgotten. "
-                "Delete the row or, to add it as a point evaluated elsewhere, clear its id."
+                f"candidate {told.id} already has the value {told.value}{also}, and this row "
+                f"differs{' in its settings' * same}. To replace it, add --correct. To add a "
+                "second evaluation, clear its id."
             )
-        self._points.check(row.params, told)
-        constraints = told.constraints if row.constraints else ()
-        if _repeats(outcome, (*listed(told.value), *constraints)):
-            return None
-        if not self._correct:
-            also = f" and the constraints {check.show(list(constraints))}" * bool(row.constraints)
+        value, constraints = self._split(row, outcome)
+        new = told.corrected(value, constraints if row.constraints else None, row.reason or None)
+        if x is not told.x:
+            outside = self._space.params(x) if self._space.broken(x) else None
+            new = replace(told if same else new, x=x, outside=outside)
+        self.amendments[told.number] = told, new
+        return ["corrected", *notes]
+
+    def _outcome(self, row: Row) -> list[Number]:
+        """The values, and the constraints as far as they are filled in."""
+        values = list(map(self._numbers.outcome, self._names, row.values))
+        if "" in row.values and sum(math.isnan(v.value) for v in values) == row.values.count(""):
             raise ValueError(
-                f"candidate {id} already has the value {told.value}{also}, and this row differs. "
-                "To replace it, add --correct. To add a second evaluation, clear its id."
+                f"{self._names[row.values.index('')]} has no value. Fill in each objective, "
+                "write failed, or leave them all empty for now."
             )
-        return told
+        count = max((place + 1 for place, cell in enumerate(row.constraints) if cell), default=0)
+        return values + [self._numbers.outcome("a constraint", c) for c in row.constraints[:count]]
 
-    def _number(self, name: str, cell: str, column: str | None = None) -> Number:
-        if self._decimal:
-            return cells.number(name, cell, self._decimal, stated=True)
-        return cells.number(name, cell, self._marks.of(column))
+    def _split(
+        self, row: Row, outcome: list[Number]
+    ) -> tuple[evaluations.Value, tuple[float, ...]]:
+        """The value and the constraints to record."""
+        numbers, count = tuple(number.value for number in outcome), len(self._names)
+        if all(map(math.isfinite, numbers[:count])) and "" in row.constraints:
+            raise ValueError(
+                "a constraint is empty. Fill in each one, with at most 0 where it is satisfied."
+            )
+        return numbers[:count] if count > 1 else numbers[0], numbers[count:]
 
-
-class _DecimalMarks:
-    """The mark of each column: as its cells show, or else the other columns, or the separator.
-
-    Columns can differ, where a spreadsheet kept our points as text and the user typed commas.
-    """
-
-    def __init__(self, columns: dict[str | None, list[str]], delimiter: str) -> None:
-        self._shown = {name: cells.decimal_mark(set(column)) for name, column in columns.items()}
-        marks = set(filter(None, self._shown.values()))
-        self._usual = marks.pop() if len(marks) == 1 else "," if delimiter == ";" else "."
-
-    def of(self, column: str | None) -> str:
-        return self._usual if (shown := self._shown[column]) is None else shown
-
-
-class _Added:
-    """The points added before. Each answers for one row, so a repeated experiment still counts."""
-
-    def __init__(self, rows: Iterable[evaluations.Row]) -> None:
-        self._rows = sorted(
-            (_key(listed(row.value)[0]), row.x.tolist(), row.number, row) for row in rows
-        )
-
-    def near(self, first: Number) -> list[evaluations.Row]:
-        """Those that no row has answered for and whose first coordinate fits, oldest first."""
-        rows, places = self._unmatched
-        reach = first.rounding + 2e-14 * abs(first.value)
-        fits = np.isnan(places) if math.isnan(first.value) else abs(places - first.value) <= reach
-        return [rows[place] for place in np.flatnonzero(fits)]
-
-    @cached_property
-    def _unmatched(self) -> tuple[list[evaluations.Row], Array]:
-        rows = sorted((entry[-1] for entry in self._rows), key=lambda row: row.number)
-        return rows, np.array([row.x[0] for row in rows])
-
-    def take(self, outcome: list[Number], coordinates: list[Number]) -> bool:
-        value, rows = outcome[0], self._rows
-        key = _key(value.value)
-        reach = value.rounding * value.measured + 2e-14 * abs(key) if math.isfinite(key) else 0
-        # The exact match comes first, lest a row take the place of its close neighbour.
-        exact = bisect_left(rows, (key, [number.value for number in coordinates]))
-        near = range(
-            bisect_left(rows, (key - reach,)), bisect_left(rows, (key + reach, [math.inf]))
-        )
-        for place in chain(range(exact, near.stop)[:1], near):
-            _, x, _, row = rows[place]
-            if _repeats(coordinates, x) and _repeats(
-                outcome, (*listed(row.value), *row.constraints)
-            ):
-                del rows[place]
-                return True
-        return False
+    def _read_details(self, row: Row, new: evaluations.Row) -> None:
+        """Those that another run's export has."""
+        try:
+            new.unused = check.names("unused", _parsed(row.unused), self._space.names)
+            if len(self._names) == 1:
+                new.curve = check.curve("curve", dict(_parsed(row.curve)))
+        except (TypeError, ValueError, RecursionError):
+            raise ValueError(
+                f"unused and curve are {check.show(row.unused)} and {check.show(row.curve)}, "
+                "which is not what export writes for these variables: clear them."
+            ) from None
+        new.reason = None if new.cut_short else new.reason
 
 
-def _key(value: float) -> float:
-    return math.inf if math.isnan(value) else value
-
-
-def _repeats(numbers: Sequence[Number], exact: Sequence[float]) -> bool:
-    return len(numbers) == len(exact) and all(map(Number.repeats, numbers, exact))
+def _parsed(cell: str) -> Any:
+    return json.loads(cell.strip().removeprefix("'") or "[]")
 
 
 def _id(cell: str) -> int:
@@ -232,6 +228,6 @@ def _id(cell: str) -> int:
     if not whole:
         raise ValueError(
             f"id is {check.show(cell)}: it must be the whole number that ask gave, "
-            "or empty for a point evaluated elsewhere."
+            f"or empty for a point evaluated elsewhere. {_OWN_IDS}"
         )
     return int(min(whole))

@@ -1,24 +1,25 @@
-"""Finds the table in a results file: its separator, its header and what each column holds."""
+"""The rows of a results file: which of them are results, and what each cell means."""
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli.sheets.cells import Spellings, folded
-from evopr_asktell._cli.sheets.columns import detail_heading, headings, value_names
-from evopr_asktell._cli.sheets.text import read_text
+from evopr_asktell._cli.sheets import cells, delimited
+from evopr_asktell._cli.sheets.grid import MOST_MIB, Start
+from evopr_asktell._cli.sheets.header import Header, Headings
+from evopr_asktell._cli.sheets.text import ARCHIVE, decode, read_bytes
 from evopr_asktell._run.settings import Settings
+from evopr_asktell._space.space import Space
+from evopr_asktell._space.variables import Choice
 
-MOST_MIB = 32
-MOST_LINES = 200_000
-_TITLE_LINES = 100  # how far down the header may stand
-_DELIMITERS = ",;\t|"
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count|best|"
+    r"sd|std|st(andar)?d?\.? ?dev(iation)?|summe|gesamt|mittel(wert)?|durchschnitt|somme|moyenne|"
+    r"suma|media|promedio|totale|\u03c3|\xf8)( \D*)?[.:]?"
+)
 
 
 @dataclass(frozen=True)
@@ -27,109 +28,121 @@ class Row:
 
     line: int
     id: str
-    values: list[str]
-    reason: str
     params: list[str]  # in the order of the space
+    values: list[str]
     constraints: list[str]
+    reason: str
+    unused: str
+    curve: str
+    first: str  # the first cell that is not empty
 
 
 @dataclass(frozen=True)
 class Table:
+    where: str  # what stands before the number of a row in a message
+    mark: str  # the likely decimal mark, or ""
     rows: list[Row]
-    delimiter: str
+    skipped: dict[str, list[int]]  # the lines that hold no result, by what they are
     ignored: list[str]  # the headings that mean nothing here
 
 
-def read_table(path: str, settings: Settings) -> Table:
-    """The rows of a results file for this run, apart from the empty ones."""
-    text = read_text(path, MOST_MIB).rstrip("\n")
-    if text.count("\n") >= MOST_LINES:
-        raise ValueError(f"{path} is too long: the limit is {MOST_LINES:,} lines. Split it.")
-    names, count = value_names(settings), len(settings.space.names)
-    details = [detail_heading(name, settings) for name in ("unused", "curve")]
-    known = [*headings(settings), "phase", "reason", *details]
-    spellings = Spellings(known)
-    lines = io.StringIO(text)
-    above, delimiter = _find_header(path, lines, spellings, names)
-    records = _records(path, lines, delimiter, above)
-    header_line, header = next(records)
+def read_table(
+    path: str, settings: Settings, given: dict[str, str], sheet: str | None, with_ids: bool
+) -> Table:
+    """The rows of a results file for this run. `given` is as in `Headings`."""
+    headings = Headings(settings, given, with_ids)
+    header = headings.find(path, _starts(path, sheet))
+    kinds, units, rows = _Kinds(settings.space), [], []
+    for row, under_header in _rows(header, len(settings.space.names), len(headings.known)):
+        if under_header and kinds.is_units(row):
+            units.append(row.line)
+        else:
+            rows.append(row)
+    summaries = kinds.summaries(rows)
+    skipped = {"units": units, "a total or another summary": sorted(summaries)}
+    rows = [row for row in rows if row.line not in summaries]
+    return Table(header.start.where, header.start.mark, rows, skipped, header.ignored)
 
-    places: dict[int, int] = {}  # place among the known headings -> place in the row
-    constraints, ignored = [], []
-    for place, cell in enumerate(header):
-        found = spellings.find(cell)
-        if len(found) > 1 or found & places.keys():
-            raise ValueError(
-                f"{path}, line {header_line}: the heading {check.show(cell)} "
-                + ("fits several variables." if len(found) > 1 else "stands there twice.")
-                + " Head one column with each name, spelt as in the space."
-            )
-        if found:
-            places[min(found)] = place
-        elif folded(cell).startswith("constraint"):
-            constraints.append(place)
-        elif cell.strip():
-            ignored.append(cell)
-    # In the order of their headings, so that moving a column changes nothing.
-    constraints.sort(key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(9), folded(header[p])))
 
-    rows = []
-    for line, cells in records:
-        if extra := next((cell for cell in cells[len(header) :] if cell.strip()), None):
+def _starts(path: str, sheet: str | None) -> Iterator[Start]:
+    if (data := read_bytes(path, MOST_MIB)).startswith(ARCHIVE):
+        from evopr_asktell._cli.sheets.workbook import starts
+
+        return starts(path, data, sheet)
+    text = decode(path, data)
+    if sheet is not None:
+        raise ValueError(f"--sheet is {sheet!r}, but {path} is no workbook: leave --sheet out.")
+    return delimited.starts(path, text)
+
+
+def _rows(header: Header, variables: int, known: int) -> Iterator[tuple[Row, bool]]:
+    """Each row that is not empty, and whether it is the first under a header."""
+    start, places, under_header = header.start, header.places, True
+    width, value = len(start.cells), places[1 + variables]
+    for line, given in start.below():
+        if not (first := next((cell for cell in given if cell.strip()), "")):
+            continue
+        if extra := next((cell for cell in given[width:] if cell.strip()), None):
             raise ValueError(
-                f"{path}, line {line}: {check.show(extra)} stands in no column, for the header "
-                f"has {len(header)}. A number with a decimal comma needs quotes or semicolons."
+                f"{start.where} {line}: {check.show(extra)} stands in no column, for the header "
+                f"has {width}. A number with a decimal comma needs quotes or semicolons."
             )
-        cells += [""] * (len(header) - len(cells))
-        id, *params, _, reason, _, _ = (
-            cells[places[k]] if k in places else "" for k in range(len(known))
+        given += [""] * (width - len(given))
+        if cells.folded(given[value]) == cells.folded(start.cells[value]):  # two sheets were joined
+            under_header = True
+            continue
+        id, *own, _, reason, unused, curve = (
+            given[places[k]] if k in places else "" for k in range(known)
         )
-        params, values = params[:count], [cell.strip() for cell in params[count:]]
-        if folded(values[0]) != folded(names[0]):  # the header again, where two sheets were joined
-            limits = [cells[place].strip() for place in constraints]
-            rows.append(Row(line, id.strip(), values, reason.strip(), params, limits))
-    return Table(rows, delimiter, ignored)
+        values = list(map(cells.filled, own[variables:]))
+        limits = [cells.filled(given[place]) for place in header.constraints]
+        texts = reason.strip(), unused, curve, first
+        yield Row(line, cells.filled(id), own[:variables], values, limits, *texts), under_header
+        under_header = False
 
 
-def _find_header(
-    path: str, lines: io.StringIO, spellings: Spellings, names: tuple[str, ...]
-) -> tuple[int, str]:
-    """Moves to the header. Gives the number of lines above it, and the separator."""
-    values, nearest, most = set().union(*map(spellings.find, names)), "", 0
-    for above in range(_TITLE_LINES):
-        start = lines.tell()
-        line = lines.readline()
-        for delimiter in _DELIMITERS:
-            with suppress(csv.Error):
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-                found = set().union(*map(spellings.find, set(cells)))
-                if values < found:
-                    lines.seek(start)
-                    return above, delimiter
-                if len(found) > most:
-                    nearest, most = f", line {above + 1}", len(found)
-    wanted = " and ".join(map(repr, names))
-    raise ValueError(
-        f"{path}{nearest or ', line 1'}: the header needs a column {wanted}, "
-        "and 'id' or one for "
-        "each variable, as from `evopr ask --format csv`. If your spreadsheet showed all in one "
-        "column, ask with --decimal comma."
-    )
+class _Kinds:
+    """Tells results from the other rows that people keep in a table."""
+
+    def __init__(self, space: Space) -> None:
+        self._choices = [
+            cells.Spellings(map(cells.as_text, v.choices)) if isinstance(v, Choice) else None
+            for v in space.variables
+        ]
+
+    def is_units(self, row: Row) -> bool:
+        numbers = map(cells.readings, (*row.values, *row.constraints))
+        return not (_has_id(row) or any(numbers) or any(self._settings(row)))
+
+    def summaries(self, rows: list[Row]) -> set[int]:
+        """Those with a label such as "Mean" or no point at the end, and subtotals on the way."""
+        found, at_end = set(), True
+        for row in reversed(rows):
+            if not any(row.values):
+                continue
+            if _has_id(row):
+                summary = False
+            elif self._labelled(row):
+                summary = at_end or not all(self._settings(row))
+            else:  # among the user's own ids, a row with one of them and no point is a mistake
+                named = bool(row.id) and not _has_id(rows[0])
+                summary = at_end and not (row is rows[0] or named or any(self._settings(row)))
+            if summary:
+                found.add(row.line)
+            at_end &= summary
+        return found
+
+    def _labelled(self, row: Row) -> bool:
+        if not _SUMMARY.fullmatch(cells.folded(row.first)):
+            return False
+        own = zip(row.params, self._choices, strict=True)
+        return not any(known and cell == row.first and known.find(cell) for cell, known in own)
+
+    def _settings(self, row: Row) -> Iterator[bool]:
+        """For each variable, whether its cell could be a setting."""
+        for cell, known in zip(row.params, self._choices, strict=True):
+            yield bool(cells.readings(cell) or (known and known.find(cell)))
 
 
-def _records(
-    path: str, lines: io.StringIO, delimiter: str, above: int
-) -> Iterator[tuple[int, list[str]]]:
-    """Each record that is not empty, with the line on which it starts."""
-    # Strict, because a stray quote would otherwise swallow the rows below it.
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = above + 1
-    try:
-        for cells in reader:
-            if "".join(cells).strip():
-                yield line, cells
-            line = above + reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(
-            f"{path}, line {line}: a quote is not closed or a cell is too long ({error})."
-        ) from None
+def _has_id(row: Row) -> bool:
+    return row.id[:1].isdigit()

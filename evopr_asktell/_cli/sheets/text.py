@@ -16,17 +16,32 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
+ARCHIVE = b"PK\x03\x04"  # such as .xlsx and .ods
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # .xls, and .xlsx with a password
 
 
 def read_text(path: str, most_mib: int) -> str:
-    """The text of a file, or of standard input for "-", with "\\n" between its lines."""
+    return decode(path, read_bytes(path, most_mib))
+
+
+def read_bytes(path: str, most_mib: int) -> bytes:
+    """Those of a file, or of standard input for "-"."""
     with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
         data = file.read(most_mib * 2**20 + 1)  # a pipe has no size to ask for
     if len(data) > most_mib * 2**20:
         raise ValueError(f"{path} is too large: the limit for such a file is {most_mib} MiB.")
-    if data.startswith(_WORKBOOKS):
-        raise ValueError(f"{path} is a workbook or an archive: save it as text, such as CSV.")
+    return data
+
+
+def decode(path: str, data: bytes) -> str:
+    """The text, with "\\n" between its lines."""
+    if data.startswith(ARCHIVE):
+        raise ValueError(f"{path} is a workbook or an archive: save it as text.")
+    if data.startswith(_OLD_WORKBOOK):
+        raise ValueError(
+            f"{path} is an old .xls workbook, or has a password. Save a space as text, and "
+            "results as .xlsx, .ods or CSV without a password."
+        )
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
