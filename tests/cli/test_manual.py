@@ -32,30 +32,32 @@ def examples(evopr):
         shutil.copy(DOCS / "examples" / name, name)
 
 
-def test_the_worked_example_goes_from_start_to_plot(evopr, examples):
+def test_the_examples_of_the_command(evopr, examples):
     pytest.importorskip("matplotlib")
     assert blocks("command.md", "toml") == [Path("fan.toml").read_text()]
     shell("".join(blocks("command.md", "sh")))
-    told = evopr.evaluations("fan.evopr")
-    assert len(told) == 80
-    assert evopr.status("fan.evopr")["fun"] < 25  # the middle of the space has 114
     assert Path("run.png").read_bytes().startswith(b"\x89PNG")
-    assert evopr.status("lab.evopr")["nfev"] == 4
+    assert (evopr.status("lab.evopr")["nfev"], evopr.status("lab.evopr")["fun"]) == (4, 80.3)
+    both = evopr.status("both.evopr")
+    assert ([member["id"] for member in both["front"]], both["fun"]) == ([0, 1, 2], [35, 240])
 
 
-def test_the_spreadsheet_example(evopr, examples):
-    ask, tell = blocks("spreadsheets.md", "sh")
+def test_the_spreadsheet_examples(evopr):
+    pytest.importorskip("xlsxwriter")
+    ask, tell, tell_old = blocks("spreadsheets.md", "sh")
+    Path("oven.toml").write_text(*blocks("spreadsheets.md", "toml"))
     shell(ask)
-    (filled,) = blocks("spreadsheets.md", "csv")
+    filled, old = blocks("spreadsheets.md", "csv")
     header, *rows = Path("batch.csv").read_text().splitlines()
     shown_header, *shown = filled.splitlines()
     assert header == shown_header
     # The page's own points would tie it to one release of the method.
     typed = [row + line.rpartition(",")[2] for row, line in zip(rows, shown, strict=False)]
     Path("batch.csv").write_text("\n".join([header, *typed, *shown[len(rows) :]]))
-    shell(tell)
-    status = evopr.status("lab.evopr")
-    assert (status["nfev"], status["nfail"], status["pending"]) == (3, 1, [2])
+    Path("old.csv").write_text(old, encoding="utf-8")
+    shell(tell + tell_old)
+    assert [told["value"] for told in evopr.evaluations("oven.evopr")] == [8.5, None, 7, 6.1, 7.4]
+    assert evopr.status("oven.evopr")["pending"] == [2]
 
 
 def test_the_example_of_amending(evopr, examples):
