@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
 from functools import partial
 
 from evopr_asktell import _checks as check
-from evopr_asktell._cli.console import counted, listed, say
+from evopr_asktell._cli.console import UNUSED, counted, listed, say
 from evopr_asktell._cli.sheets import cells
 from evopr_asktell._cli.sheets.points import PointReader
-from evopr_asktell._run.evaluations import Row
+from evopr_asktell._cli.types import by_name, name_in
+from evopr_asktell._run.evaluations import Row, Value
 from evopr_asktell._space.space import Space
 from evopr_asktell._storage.run_file import RunFile
-
-_UNUSED = "Such a point is kept in the record but not used."
 
 
 def tell(args: Namespace) -> None:
@@ -21,9 +21,14 @@ def tell(args: Namespace) -> None:
         args.refuse("give one of: ID VALUE, NAME=X ... VALUE, --from FILE, --abandon ID")
     if not args.words and (args.constraints or args.reason):
         args.refuse("--constraints and --reason go with a VALUE")
+    for option in "value", "column", "sheet", "ignore_ids", "skip_outside", "as_written":
+        if getattr(args, option) and args.results is None:
+            args.refuse(f"--{option.replace('_', '-')} goes with --from FILE")
+    if args.as_written and args.ignore_ids:
+        args.refuse("--as-written is for rows with ids: leave it out, or else --ignore-ids")
     if args.correct and args.abandon:
         args.refuse("--correct goes with a VALUE or with --from")
-    if args.number and not (args.correct and len(args.words) == 1):
+    if args.number and not (args.correct and args.words):
         args.refuse("--number goes with --correct and a VALUE, in place of the ID")
     with RunFile(args.file, write=True) as file:
         if args.words:
@@ -34,7 +39,9 @@ def tell(args: Namespace) -> None:
                     _check_pending(file, id)
                     file.abandon(id)
         else:
-            _tell_from(file, args)
+            from evopr_asktell._cli.importing import tell_from
+
+            tell_from(file, args)
 
 
 def forget(args: Namespace) -> None:
@@ -77,12 +84,21 @@ def change(args: Namespace) -> None:
 
 
 def _tell_one(file: RunFile, args: Namespace) -> None:
-    *args.words, last = args.words
-    point = args.words
-    by_id = len(point) == 1 and point[0].isdecimal()
-    if "=" in last or not (by_id or args.number or (point and all("=" in w for w in point))):
-        args.refuse(f"{' '.join([*point, last])!r} is neither ID VALUE nor NAME=X ... VALUE")
-    value = _number(args, "the value", last).value
+    objectives, whole = file.run.settings.objectives, " ".join(args.words)
+    by_id = not args.number and args.words[0].isdecimal()
+    point, values = args.words[:by_id], list[str]()
+    for word in args.words[by_id:]:
+        of_point = (
+            "=" in word
+            and name_in(word, [*file.run.settings.space.names, *objectives]) not in objectives
+        )
+        (point if of_point else values).append(word)
+    if args.number and point:
+        args.refuse("--number goes with --correct and a VALUE, in place of the ID")
+    if not (values and (point or args.number)) or (by_id and len(point) > 1 and not objectives):
+        args.refuse(f"{whole!r} is neither ID VALUE nor NAME=X ... VALUE")
+    value = _value(args, objectives, [*point[1:], *values] if by_id else values)
+    args.words = point
     constraints = tuple(_number(args, "a constraint", word).value for word in args.constraints)
     with file.transaction():
         if args.correct:
@@ -99,34 +115,34 @@ def _tell_one(file: RunFile, args: Namespace) -> None:
             x = reader.read(words)
             file.add(Row(x, value=value, constraints=constraints, reason=args.reason))
             if rule := file.run.settings.space.broken(x):
-                say(f"Note: the point breaks the rule {check.show(rule)}. {_UNUSED}")
+                say(f"Note: the point breaks the rule {check.show(rule)}. {UNUSED}")
     if args.correct:
         say(f"Replaced {old.value} by {value}.")
 
 
-def _tell_from(file: RunFile, args: Namespace) -> None:
-    from evopr_asktell._cli.sheets.results_file import apply
-    from evopr_asktell._cli.sheets.table import read_table
-
-    table = read_table(args.results, file.run.settings.space.names)
-    counts = apply(file, args.results, table, args.decimal, args.correct)
-    parts = {
-        "added": "added without an id",
-        "corrected": "corrected",
-        "known": "recorded before",
-        "empty": "not filled in",
-    }
-    others = "".join(f", {counts[key]:,} {words}" for key, words in parts.items() if counts[key])
-    say(f"{counted(counts['told'], 'value')} told{others}.")
-    if counts["repeated"]:
-        say(
-            f"Note: {counted(counts['repeated'], 'added point')} had another value before, and now "
-            "both count. To replace values, use --correct; to remove one, evopr forget."
+def _value(args: Namespace, names: tuple[str, ...], words: list[str]) -> Value:
+    """The value, or that of each objective: in their order, or each as NAME=VALUE."""
+    if not names:
+        if len(words) > 1:
+            args.refuse(
+                f"{' '.join(map(str.strip, words))!r} is {len(words)} values, and this run has one "
+                "objective: give ID VALUE or NAME=X ... VALUE, and constraints after --constraints"
+            )
+        return _number(args, "the value", words[0]).value
+    if all("=" in word for word in words):
+        given = by_name(words, names, "objective")
+        words = [given[name] for name in names if name in given]
+    elif len(words) == 1 and math.isnan(_number(args, "the value", words[0]).value):
+        words = words * len(names)
+    if len(words) != len(names):
+        raise ValueError(
+            f"Got {counted(len(words), 'value')} ({' '.join(map(str.strip, words))}), and this run "
+            f"has {len(names)} objectives: {', '.join(names)}. Give a value for each, in that "
+            "order or as NAME=VALUE, or the one word failed."
         )
-    if counts["forbidden"]:
-        say(f"Note: {counted(counts['forbidden'], 'added point')} broke a rule. {_UNUSED}")
-    if table.ignored:
-        say(f"Columns not read: {check.show(table.ignored)}.")
+    if any("=" in word for word in words):
+        raise ValueError(f"{check.show(words)} names only some objectives: name all, or none.")
+    return tuple(_number(args, *pair).value for pair in zip(names, words, strict=True))
 
 
 def _check_pending(file: RunFile, id: int) -> None:
@@ -182,15 +198,7 @@ def _at(file: RunFile, args: Namespace) -> Row:
 
 def _point(space: Space, args: Namespace) -> tuple[PointReader, list[str]]:
     """Each X of NAME=X in the order of the space, and their reader."""
-    given: dict[str, str] = {}
-    for word in args.words:  # a name may hold an "=" itself
-        name = max((n for n in space.names if word.startswith(f"{n}=")), key=len, default=None)
-        if name is None:
-            hint = check.suggest(word.partition("=")[0], space.names)
-            raise ValueError(f"{check.show(word)} names no variable. {hint}")
-        if name in given:
-            raise ValueError(f"{name} is given twice: give each variable once.")
-        given[name] = word[len(name) + 1 :]
+    given = by_name(args.words, space.names, "variable")
     return PointReader(space, partial(_number, args)), [given.get(n, "") for n in space.names]
 
 

@@ -14,6 +14,7 @@ from evopr_asktell._run.results import Candidate, History
 from evopr_asktell._run.run import Run
 from evopr_asktell._run.settings import Settings
 from evopr_asktell._searches.base import Solution
+from evopr_asktell._space.box import Array
 from evopr_asktell._storage import journal, state
 from evopr_asktell._storage.database import Database, PathLike, checked_path
 from evopr_asktell._storage.tables import Tables
@@ -96,6 +97,13 @@ class RunFile:
         with self._changing():
             return [self._hand_out(c, holder) for c in self._timed(self.run.ask_batch)]
 
+    def follow(self, id: int, x: Array) -> None:
+        """Puts a pending candidate at the point that is really evaluated."""
+        with self._changing():
+            self._timed(self.run.follow, id, x)
+            self._calls.append(["follow", id, x.tolist()])
+            self._tables.move_pending(self.run.record.pending[id])
+
     def tell(
         self, id: int, value: Value, constraints: tuple[float, ...], reason: str | None = None
     ) -> None:
@@ -151,6 +159,11 @@ class RunFile:
             if not 0 <= id < self.run.record.asked:
                 return None
             return next(iter(self._tables.read_evaluations("id = ?", id)), None)
+
+    def count_cut_short(self) -> int:
+        with self.transaction():
+            rows = self._tables.read_evaluations("curve IS NOT NULL AND value IS NULL")
+        return sum(row.cut_short for row in rows)
 
     def evaluations(self, *, after: int = 0, added_only: bool = False) -> Iterator[Row]:
         """The evaluations in the order told. A slow reader holds no one up."""
