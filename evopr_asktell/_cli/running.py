@@ -44,12 +44,14 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from evopr_asktell._cli.programs.driver import Driver
+    from evopr_asktell._cli.programs.reading import Reader
     from evopr_asktell._cli.programs.template import Template
     from evopr_asktell._storage.holder import Holder
 
     if not args.words:
         args.refuse("give the program after --, as in: -- ./simulate --speed {speed}")
-    with RunFile(args.file, write=True) as file:
+    # With any memory at all a run file keeps its front, which progress shows.
+    with RunFile(args.file, write=True, memory=1) as file:
         template = Template(args.words, file.run.settings.space.names)
         if template.unused:
             say(f"Note: the command has no placeholder for {check.show(template.unused)}.")
@@ -63,7 +65,7 @@ def run(args: Namespace) -> int:
             template,
             workers=args.workers or file.run.settings.workers,
             timeout=args.timeout,
-            constraints=args.constraints,
+            reader=Reader(file.run.settings.objectives, args.constraints),
             max_failures=args.max_failures,
             quiet=args.quiet,
         )

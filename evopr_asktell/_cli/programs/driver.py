@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import math
 import queue
-import re
 import signal
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import partial
 
-from evopr_asktell import _checks as check
-from evopr_asktell._cli.console import counted, say
+from evopr_asktell._cli.console import say
+from evopr_asktell._cli.programs import progress
 from evopr_asktell._cli.programs.program import Exit, Programs
+from evopr_asktell._cli.programs.reading import Reader, last_line
 from evopr_asktell._cli.programs.template import Template
+from evopr_asktell._run.evaluations import Row, Value
 from evopr_asktell._run.results import Candidate
 from evopr_asktell._storage.holder import Holder
 from evopr_asktell._storage.run_file import RunFile
@@ -25,14 +24,12 @@ from evopr_asktell._storage.run_file import RunFile
 # broken, and many once it has, for the search may only be crossing a bad region.
 FAILURES_AT_FIRST, FAILURES_LATER = 10, 100
 _SHOWN_LINES = 20  # of a program's error output
-# The d is Fortran's exponent.
-_NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)([ed][-+]?\d+)?|nan|inf|infinity)")
 
 
 @dataclass(frozen=True)
 class Outcome:
     candidate: Candidate
-    value: float
+    value: Value
     constraints: tuple[float, ...]
     reason: str | None  # why it failed, if it did
     errors: str
@@ -45,7 +42,7 @@ class Driver:
     template: Template
     workers: int
     timeout: float | None
-    constraints: int  # how many numbers follow the value
+    reader: Reader
     max_failures: int | None
     quiet: bool
 
@@ -99,13 +96,10 @@ class Driver:
         self.failures = [*self.failures, outcome] if outcome.reason else []
         self._succeeded |= not outcome.reason
 
-        best, elapsed = run.result(), round(time.monotonic() - self._started)
-        share = f"{best.nfev}/{run.settings.budget}" if run.settings.budget else best.nfev
-        lead = "none" if best.x is None else f"{best.fun:.6g}{' (infeasible)' * (not best.success)}"
-        got = f"failed: {outcome.reason}" if outcome.reason else f"{outcome.value:.6g}"
-        return (
-            f"[{share} {timedelta(seconds=elapsed)}] best {lead}, candidate {candidate.id}: {got}"
-        )
+        news = f"failed: {outcome.reason}"
+        if not outcome.reason:
+            news = progress.newest(run, outcome.value, outcome.constraints)
+        return progress.line(run, time.monotonic() - self._started, candidate.id, news)
 
     def _claim(self) -> list[Candidate]:
         """Work for the free workers."""
@@ -126,15 +120,20 @@ class Driver:
         return [event for event in events if event and not (self.signal and event.reason)]
 
     def _end(self, candidate: Candidate, exit: Exit) -> None:
-        value, constraints, reason = math.nan, [], exit.fault
+        settings, reason = self.file.run.settings, exit.fault
+        value = settings.value("value", None)
+        constraints: list[float] = []
         if reason is None:
             try:
-                value, *constraints = _numbers(_last_line(exit.output), self.constraints)
-                if not (-value if self.file.run.settings.maximize else value) < math.inf:
-                    reason = f"the program printed {value}"
+                values, constraints = self.reader.read(exit.output)
+                value = tuple(values) if settings.objectives else values[0]
+                if Row(candidate.x, value=value).failed(settings.maximize):
+                    reason = (
+                        f"the program printed {progress.result(settings.objectives, value, ())}"
+                    )
             except ValueError as error:
                 reason = str(error)
-        elif cause := _last_line(exit.errors):
+        elif cause := last_line(exit.errors):
             reason += f": {cause[-200:]}"
         errors = "\n".join((exit.errors.strip() or exit.output).splitlines()[-_SHOWN_LINES:])
         self._ended.put(Outcome(candidate, value, tuple(constraints), reason, errors[-4000:]))
@@ -156,22 +155,3 @@ class Driver:
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
-
-
-def _last_line(text: str) -> str:
-    """The last line that is not blank, without a terminal's colours."""
-    lines = re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", text).strip().splitlines()
-    return lines[-1].strip() if lines else ""
-
-
-def _numbers(line: str, constraints: int) -> list[float]:
-    """The value and the constraints in a program's last line."""
-    if not line:
-        raise ValueError("the program printed nothing")
-    words = re.split(r",?\s+", line.lower())
-    numbers = [float(word.replace("d", "e")) for word in words if _NUMBER.fullmatch(word)]
-    if len(numbers) == len(words) == 1 + constraints:
-        return numbers
-    wanted = f"a value and {counted(constraints, 'constraint')}" if constraints else "one number"
-    hint = f" (is --constraints {len(words) - 1} meant?)" * (len(numbers) == len(words))
-    raise ValueError(f"its last line is {check.show(line)}, not {wanted}{hint}")

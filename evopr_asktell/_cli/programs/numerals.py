@@ -1,0 +1,47 @@
+"""Numbers as programs print them, Fortran's among them."""
+
+from __future__ import annotations
+
+import re
+
+from evopr_asktell import _checks as check
+
+# Fortran writes D or Q for E, and drops the letter to make room for a third digit of exponent.
+_NUMBER = re.compile(
+    r"(?P<digits>[-+]?\d?\.\d+)(?P<exponent>[-+][1-9]\d\d)(?![\d.])"
+    r"|[-+]?(\d+(\.\d*)?|\.\d+)([edq][-+]?\d+)?"
+    r"|[-+]?(nan(\(\w*\))?|infinity|inf)(?!\w)"
+    r"|\*+",
+    re.IGNORECASE,
+)
+# A comma without a space, or the sign of a number that fills its column.
+_SEAM = re.compile(r"[,;]|(?<=[\d*])(?=[-+]\d*\.\d)")
+
+
+def numbers(text: str) -> list[float] | None:
+    """The numbers that a text consists of, or None if it holds anything else."""
+    matches = []
+    for word in re.split(r"[,;]?\s+", text.strip()):
+        pieces = _SEAM.split(word)
+        if len(pieces) > 1 and not all("." in piece or "*" in piece for piece in pieces):
+            return None  # 1,5 and 1,234.5 may each be one number
+        matches += map(_NUMBER.fullmatch, pieces)
+    return [_value(match) for match in matches if match] if all(matches) else None
+
+
+def leading(text: str) -> float | None:
+    """The number that a text starts with, if it does. A unit may follow."""
+    match = _NUMBER.match(text)
+    if not match or re.match(r"\.\d|#", rest := text[match.end() :]):  # 1.2.3, or 1.#INF
+        return None
+    return None if "." not in match[0] and re.match(r",\d", rest) else _value(match)
+
+
+def _value(match: re.Match[str]) -> float:
+    if match[0].startswith("*"):
+        raise ValueError(
+            f"it wrote {check.show(match[0])}, as Fortran does for a number too wide for its format"
+        )
+    if match["exponent"]:
+        return float(f"{match['digits']}e{match['exponent']}")
+    return float(re.sub("[dDqQ]", "e", match[0].partition("(")[0]))

@@ -1,0 +1,66 @@
+"""evopr run with several objectives."""
+
+import os
+import re
+
+import pytest
+
+from evopr_asktell import EvoPR
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs sh")
+
+RUN = "run", "run.evopr"
+
+
+def start(budget):
+    options = {"objectives": ["mass", "lift"], "maximize": [False, True]}
+    EvoPR({"x": (-5, 5)}, budget=budget, seed=0, **options).save("run.evopr")
+
+
+def sh(script):
+    return "--", "sh", "-c", script, "sh", "{x}", "{id}"
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "echo $1 7 -1",
+        "echo [$1, 7, -1]",
+        """echo meshing; echo '{"constraints": [-1], "lift": 7, "mass":' $1, '"cells": 9}'""",
+    ],
+)
+def test_values_come_in_order_or_by_name(evopr, script):
+    start(3)
+    evopr(*RUN, "--constraints", 1, *sh(script))
+    told = EvoPR.load("run.evopr").evaluations
+    assert len(told) == 3
+    assert all((e.value, e.constraints) == ((e.params["x"], 7), (-1,)) for e in told)
+
+
+def test_progress_follows_the_front_also_in_a_second_run(evopr):
+    start(3)
+    rows = ["1 1 0", "2 2 0", "3 1 0", "0 9 0.5", "1 nan 0", "1 3 0"]
+    cases = "".join(f"{id}) echo {row};; " for id, row in enumerate(rows))
+    command = "--constraints", 1, *sh(f"case $2 in {cases} esac")
+    progress = evopr(*RUN, *command).err + evopr(*RUN, "--budget", 6, *command).err
+    assert re.findall(r"\] (.*)", progress) == [
+        "front of 1, candidate 0: mass 1, lift 1 (on the front)",
+        "front of 2, candidate 1: mass 2, lift 2 (on the front)",
+        "front of 2, candidate 2: mass 3, lift 1",
+        "front of 2, candidate 3: mass 0, lift 9 (infeasible: constraint 1 is 0.5)",
+        "front of 2, candidate 4: failed: the program printed mass 1, lift nan",
+        "front of 1, candidate 5: mass 1, lift 3 (on the front)",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("echo 1", "'1', not 2 values (mass, lift)"),
+        ("echo 1 2 3", "not 2 values (mass, lift) (is --constraints 1 meant?)"),
+        ("""echo '{"mass": 1, "Lift": 2}'""", "has no 'lift', only ['mass', 'Lift']"),
+    ],
+)
+def test_a_wrong_count_is_explained(evopr, script, message):
+    start(3)
+    assert message in evopr(*RUN, *sh(script), code=3).err
