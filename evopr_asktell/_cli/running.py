@@ -4,15 +4,22 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from contextlib import closing
+from typing import TYPE_CHECKING
 
-from evopr_asktell import _checks as check
 from evopr_asktell._cli import types
 from evopr_asktell._cli.console import counted, say
 from evopr_asktell._cli.status import write_status
 from evopr_asktell._storage.run_file import RunFile
 
-SUMMARY = "Start a program for each point, and read the value from its last line."
-EXAMPLES = "evopr run run.evopr --workers 4 --timeout 3600 -- ./simulate --speed {speed}"
+if TYPE_CHECKING:
+    from evopr_asktell._cli.programs.driver import Driver
+    from evopr_asktell._cli.programs.evaluator import Evaluator
+
+SUMMARY = "Start a program for each point, and read the value that it prints or writes."
+EXAMPLES = """\
+evopr run run.evopr --try -- ./simulate --speed {speed}
+evopr run run.evopr --workers 4 --timeout 3600 -- ./simulate --speed {speed:.4f}
+evopr run run.evopr --input case.in --output result.txt --pattern "drag =" -- ./simulate"""
 PROGRAM_FAILS = 3  # an exit code
 
 
@@ -21,6 +28,35 @@ def add_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="RUN", help="the run file")
     add("words", nargs="*", metavar="PROGRAM", help="{name} stands for a variable, {id} for the id")
+    add("--try", dest="trial", action="store_true", help="show one evaluation, and record nothing")
+    add(
+        "--input",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a file or folder to fill in and copy to each evaluation's folder; may be repeated",
+    )
+    add(
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="the file in that folder that holds the value",
+    )
+    find = parser.add_mutually_exclusive_group().add_argument
+    find(
+        "--pattern",
+        action="append",
+        default=[],
+        metavar="REGEX",
+        help="the text before a number, or a group that captures it; may be repeated",
+    )
+    find(
+        "--key",
+        action="append",
+        default=[],
+        help="where a number stands in JSON, such as results.drag; may be repeated",
+    )
     add("--workers", type=types.count, metavar="N", help="programs at a time (default: as in init)")
     add("--timeout", type=types.seconds, metavar="SECONDS", help="the time limit of one evaluation")
     add("--budget", type=types.whole(1), metavar="N", help="a new total, to extend the run")
@@ -30,6 +66,13 @@ def add_options(parser: ArgumentParser) -> None:
         default=0,
         metavar="N",
         help="N constraints follow the value",
+    )
+    add(
+        "--retries",
+        type=types.few,
+        default=0,
+        metavar="N",
+        help="repeat a failed evaluation up to N times before it counts",
     )
     add(
         "--max-failures",
@@ -43,48 +86,86 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from evopr_asktell._cli.programs.driver import Driver
-    from evopr_asktell._cli.programs.reading import Reader
-    from evopr_asktell._cli.programs.template import Template
-    from evopr_asktell._storage.holder import Holder
-
     if not args.words:
         args.refuse("give the program after --, as in: -- ./simulate --speed {speed}")
+    if len(args.output) > 1:
+        args.refuse(f"--output is given {len(args.output)} times: name the one file to read")
     # With any memory at all a run file keeps its front, which progress shows.
-    with RunFile(args.file, write=True, memory=1) as file:
-        template = Template(args.words, file.run.settings.space.names)
-        if template.unused:
-            say(f"Note: the command has no placeholder for {check.show(template.unused)}.")
-        with file.transaction():
-            if args.budget:
-                file.set_budget(args.budget)
-            holder = Holder(file, adopt=args.pending)
-        driver = Driver(
-            file,
-            holder,
-            template,
-            workers=args.workers or file.run.settings.workers,
-            timeout=args.timeout,
-            reader=Reader(file.run.settings.objectives, args.constraints),
-            max_failures=args.max_failures,
-            quiet=args.quiet,
-        )
-        with closing(holder):
-            driver.drive()
+    with RunFile(args.file, write=not args.trial, memory=1) as file:
+        evaluator = _evaluator(args, file)
+        for note in evaluator.notes:
+            say(f"Note: {note}")
+        return (_try if args.trial else _optimize)(args, file, evaluator)
 
-        if driver.signal:
-            say("Stopped. Every finished evaluation is recorded: run the same command to go on.")
-            return 128 + driver.signal
-        if driver.broken or (driver.failures and file.run.result().x is None):
-            failed, last = counted(len(driver.failures), "evaluation"), driver.failures[-1]
-            say(f"evopr run: {failed} in a row failed. The last one ({last.reason}):")
-            say(f"$ {template.shown(last.candidate)}\n{last.errors}".rstrip())
-            say("Mend the program, or if only some points fail, raise --max-failures.")
-            return PROGRAM_FAILS
-        if asked := list(file.holders().values()).count(None):
-            say(
-                f"Still pending from `ask`: {counted(asked, 'candidate')}. "
-                "Tell their values, or add --pending to evaluate them here."
-            )
-        write_status(file.run, args.json)
+
+def _evaluator(args: Namespace, file: RunFile) -> Evaluator:
+    from evopr_asktell._cli.programs.evaluator import Evaluator
+    from evopr_asktell._cli.programs.folders import Folders
+    from evopr_asktell._cli.programs.reading import Reader
+
+    settings, output = file.run.settings, next(iter(args.output), None)
+    reader = Reader(settings.objectives, args.constraints, args.pattern, args.key)
+    folders = Folders(file.path, output) if args.input or args.output else None
+    return Evaluator(args.words, settings.space, reader, folders, args.input)
+
+
+def _try(args: Namespace, file: RunFile, evaluator: Evaluator) -> int:
+    from evopr_asktell._cli.programs.trial import try_one
+
+    worked = try_one(file, evaluator, args.timeout, args.json)
+    say("Nothing was recorded." + " Leave out --try to optimize." * worked)
+    return 0 if worked else PROGRAM_FAILS
+
+
+def _optimize(args: Namespace, file: RunFile, evaluator: Evaluator) -> int:
+    from evopr_asktell._cli.programs.driver import Driver
+    from evopr_asktell._storage.holder import Holder
+
+    with file.transaction():
+        if args.budget:
+            file.set_budget(args.budget)
+        holder = Holder(file, adopt=args.pending)
+    driver = Driver(
+        file,
+        holder,
+        evaluator,
+        workers=args.workers or file.run.settings.workers,
+        timeout=args.timeout,
+        retries=args.retries,
+        max_failures=args.max_failures,
+        quiet=args.quiet,
+    )
+    with closing(holder):
+        driver.drive()
+
+    if driver.signal:
+        say("Stopped. Every value is recorded: run the same command to go on.")
+        return 128 + driver.signal
+    if driver.broken or (driver.failures and not driver.succeeded):
+        _explain_failures(driver)
+        return PROGRAM_FAILS
+    if asked := list(file.holders().values()).count(None):
+        say(
+            f"Still pending from `ask`: {counted(asked, 'candidate')}. "
+            "Tell their values, or add --pending to evaluate them here."
+        )
+    folders, best = evaluator.folders, file.run.record.leader
+    if folders and best and (kept := folders.root / str(best.id)).exists() and not args.quiet:
+        which = "the front's most balanced member" if file.run.record.front else "the best point"
+        say(f"The files of {which} are in {kept}.")
+    write_status(file.run, args.json)
     return 0
+
+
+def _explain_failures(driver: Driver) -> None:
+    failed, last = counted(len(driver.failures), "evaluation"), driver.failures[-1]
+    say(f"evopr run: {failed} in a row failed. The last one ({last.reason}):")
+    say(f"$ {last.attempt.command}\n{last.errors}".rstrip())
+    if driver.succeeded:
+        say("If the points are not to blame, take the failures back with `evopr forget --failed`.")
+    else:
+        say("None succeeded, so none is recorded, and the next run starts with the same points.")
+    way_out = "raise --max-failures"
+    if not driver.broken:  # nothing was left to ask for
+        way_out = f"record each as in `evopr tell RUN {last.attempt.candidate.id} failed`"
+    say(f"Mend the command, and check it with --try. If only some points fail, {way_out}.")

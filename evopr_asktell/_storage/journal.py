@@ -11,6 +11,8 @@ import json
 import zlib
 from typing import Any
 
+import numpy as np
+
 from evopr_asktell._run.evaluations import Row
 from evopr_asktell._run.record import Record
 from evopr_asktell._run.run import Run
@@ -90,6 +92,8 @@ def replay(tables: Tables, run: Run, after: int) -> Replay:
                         outcome, x = Replay.FOLLOWED, tables.read_point(candidate.id)
                         if x is not None and not run.follow(candidate.id, x):
                             return Replay.LOST
+                    case "follow", id, moved:
+                        run.follow(id, np.array(moved))
                     case "tell", id, value, constraints:
                         value = tuple(value) if isinstance(value, list) else value
                         run.tell(id, value, tuple(constraints))

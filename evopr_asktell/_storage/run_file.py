@@ -14,6 +14,7 @@ from evopr_asktell._run.results import Candidate, History
 from evopr_asktell._run.run import Run
 from evopr_asktell._run.settings import Settings
 from evopr_asktell._searches.base import Solution
+from evopr_asktell._space.box import Array
 from evopr_asktell._storage import journal, state
 from evopr_asktell._storage.database import Database, PathLike, checked_path
 from evopr_asktell._storage.tables import Tables
@@ -95,6 +96,12 @@ class RunFile:
     def ask_batch(self, holder: str | None = None) -> list[Candidate]:
         with self._changing():
             return [self._hand_out(c, holder) for c in self._timed(self.run.ask_batch)]
+
+    def follow(self, id: int, x: Array) -> None:
+        """Moves a candidate to where it was evaluated. Tell it in the same transaction."""
+        with self._changing():
+            self._timed(self.run.follow, id, x)
+            self._calls.append(["follow", id, x.tolist()])
 
     def tell(
         self, id: int, value: Value, constraints: tuple[float, ...], reason: str | None = None

@@ -98,7 +98,18 @@ def test_arguments_arrive_as_they_are(evopr):
     ("words", "code", "message"),
     [
         (["--", "echo", "{sped}"], 1, "Did you mean 'speed'?"),
-        (["--", "echo", "{speed:.2f}"], 1, "no variable"),
+        (["--", "echo", "{sped:.2f}"], 1, "Did you mean 'speed'?"),
+        (["--", "echo", "{speed!r}"], 1, "no variable"),
+        (["--", "echo", "{speed:%.2f}"], 1, "format is unknown"),
+        (["--", "echo", "{speed:F8.3}"], 1, "format is unknown"),
+        (["--", "echo", "{speed:99999999999f}"], 1, "format is unknown"),
+        (["--", "echo", "{speed:d}"], 1, "must end in one of e, E, f"),
+        (["--", "echo", "{alloy:.2f}"], 1, "must end in one of s"),
+        (["--", "echo", "{blades:.2d}"], 1, "no decimals"),
+        (["--pattern", "drag (", "--", "echo"], 1, "no regular expression"),
+        (["--pattern", "(.) (.)", "--", "echo"], 1, "is --constraints 1 meant?"),
+        (["--pattern", "a", "--key", "a", "--", "echo"], 2, "not allowed with"),
+        (["--retries", "-1", "--", "echo"], 2, "whole number"),
         (["--", "./absent"], 1, "cannot be found"),
         (["--", "space.toml"], 1, "executable"),
         (["--", "echo {speed}"], 1, "No shell"),
@@ -108,7 +119,7 @@ def test_arguments_arrive_as_they_are(evopr):
     ],
 )
 def test_a_wrong_command_costs_no_evaluation(evopr, words, code, message):
-    evopr.init()
+    evopr.init("--budget", 1)
     assert message in evopr.refused(*RUN, *words, code=code)
 
 
@@ -143,14 +154,47 @@ def test_each_failure_is_recorded_with_its_reason(evopr):
 
 
 @pytest.mark.parametrize(
-    ("budget", "options", "nfev"), [(500, [], 10), (500, ["--max-failures", 2], 2), (3, [], 3)]
+    ("budget", "options", "tried"), [(500, [], 10), (500, ["--max-failures", 2], 2), (3, [], 3)]
 )
-def test_a_program_that_always_fails_stops_the_run(evopr, budget, options, nfev):
+def test_a_program_that_always_fails_stops_the_run(evopr, budget, options, tried):
     evopr.init("--budget", budget, space=X)
     Path("trace").write_text("Traceback\n  line 3\nKeyError\n")
     reply = evopr(*RUN, "--quiet", *options, *sh("cat trace >&2; exit 1"), code=3)
     assert "Traceback\n  line 3\nKeyError\n" in reply.err
-    assert evopr.status()["nfev"] == nfev
+    assert (evopr.status()["nfev"], evopr.status()["pending"]) == (0, list(range(tried)))
+
+
+def test_a_mistake_in_a_later_run_costs_nothing_either(evopr):
+    evopr.init("--budget", 2, space=X)
+    evopr(*RUN, *sh("echo $1"))
+    assert "none is recorded" in evopr(*RUN, "--budget", 5, *sh("exit 1"), code=3).err
+    evopr(*RUN, *sh("echo $1"))
+    told = evopr.evaluations()
+    assert [(e["id"], e["reason"]) for e in told] == [(id, None) for id in range(5)]
+
+
+def test_forgotten_constraints_stop_the_run_early(evopr):
+    evopr.init("--budget", 20, space=X)
+    assert "--constraints 2" in evopr(*RUN, *sh("echo $1 0 0"), code=3).err
+    assert (evopr.status()["nfev"], evopr.status()["pending"]) == (0, [0, 1])
+
+
+def test_a_program_that_breaks_later_has_its_failures_recorded(evopr):
+    evopr.init("--budget", 20, space=X)
+    reply = evopr(*RUN, "--max-failures", 2, *sh("[ $2 = 1 ] && echo 1"), code=3)
+    assert "forget --failed" in reply.err
+    assert [e["value"] for e in evopr.evaluations()] == [None, 1, None, None]
+
+
+def test_a_failure_is_repeated_before_it_counts(evopr):
+    evopr.init("--budget", 3, space=X)
+    script = "echo $1 >> calls.$2; [ $(wc -l < calls.$2) -gt $((2 * $2)) ] && echo 1"
+    assert "retry 2 of 2" in evopr(*RUN, "--retries", 2, *sh(script)).err
+    told = evopr.evaluations()
+    assert [e["value"] for e in told] == [1, 1, None]
+    for evaluation, calls in zip(told, [1, 3, 3], strict=True):
+        points = Path(f"calls.{evaluation['id']}").read_text().split()
+        assert list(map(float, points)) == [evaluation["params"]["x"]] * calls
 
 
 def test_a_program_that_has_worked_may_fail_for_longer(evopr):
@@ -161,8 +205,10 @@ def test_a_program_that_has_worked_may_fail_for_longer(evopr):
 
 def test_constraints_follow_the_value(evopr):
     evopr.init("--budget", 6, "--maximize", "--method", "paper", space=X)
-    evopr(*RUN, "--constraints", 2, *sh("echo $1 $1, -1"))
+    progress = evopr(*RUN, "--constraints", 2, *sh("echo $1 $1, -1")).err
     told = evopr.evaluations()
+    said = ["(infeasible: constraint 1 is" in line for line in progress.splitlines()]
+    assert said == [e["value"] > 0 for e in told]
     assert all(e["constraints"] == [e["value"], -1] for e in told)
     assert evopr.status()["fun"] == max(e["value"] for e in told if e["value"] <= 0)
 
@@ -176,8 +222,7 @@ def test_huge_output_on_both_streams(evopr):
 def test_the_time_limit_ends_a_program_with_its_children(evopr, all_ended):
     evopr.init("--budget", 1, space=X)
     script = "exec 3>alive; trap '' TERM; echo 1; sleep 600 & sleep 600"
-    evopr(*RUN, "--timeout", 1, *sh(script), code=3)
-    assert evopr.evaluations()[0]["reason"] == "timed out after 1 s"
+    assert "(timed out after 1 s)" in evopr(*RUN, "--timeout", 1, *sh(script), code=3).err
     assert all_ended()
 
 

@@ -37,6 +37,40 @@ def test_values_come_in_order_or_by_name(evopr, script):
     assert all((e.value, e.constraints) == ((e.params["x"], 7), (-1,)) for e in told)
 
 
+@pytest.mark.parametrize(
+    ("options", "output"),
+    [
+        (["--pattern", "Lift =", "--pattern", r"mass = (\S+)"], "mass = 2, Lift = 7"),
+        (["--pattern", r"(?P<lift>\d) N, (?P<mass>\d) kg"], "7 N, 2 kg"),
+        (["--pattern", "weight", "--pattern", "force"], "force 7, weight 2"),
+        (["--key", "wing.lift", "--key", "weight"], '{"weight": 2, "wing": {"lift": 7}}'),
+        (["--key", "both"], '{"both": [2, 7]}'),
+        (
+            ["--constraints", 1, "--key", "m", "--key", "l", "--key", "limits.mass"],
+            '{"m": 2, "l": 7, "limits": {"mass": -1}}',
+        ),
+    ],
+)
+def test_patterns_and_keys_find_each_objective(evopr, options, output):
+    start(1)
+    evopr(*RUN, *options, "--", "echo", output)
+    assert EvoPR.load("run.evopr").evaluations[0].value == (2, 7)
+
+
+def test_the_folders_of_the_front_are_kept(evopr):
+    start(5)
+    script = "case $2 in 0) echo 1 1;; 1) echo 2 2;; 2) echo 3 1;; 3) exit 1;; 4) echo 0 1;; esac"
+    evopr(*RUN, "--output", "out", *sh(f"{script} > out"))
+    assert sorted(os.listdir("run.evopr.cases")) == ["1", "3", "4"]
+
+
+def test_a_trial_names_the_objectives(evopr):
+    start(1)
+    assert "mass 2.0, lift 7.0" in evopr(*RUN, "--try", *sh("echo 2 7")).out
+    (trial,) = evopr(*RUN, "--try", "--json", *sh("echo 2 7")).records
+    assert trial["value"] == {"mass": 2, "lift": 7}
+
+
 def test_progress_follows_the_front_also_in_a_second_run(evopr):
     start(3)
     rows = ["1 1 0", "2 2 0", "3 1 0", "0 9 0.5", "1 nan 0", "1 3 0"]

@@ -8,14 +8,11 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 
 from evopr_asktell._cli.console import say
 from evopr_asktell._cli.programs import progress
+from evopr_asktell._cli.programs.evaluator import Attempt, Evaluator, Outcome
 from evopr_asktell._cli.programs.program import Exit, Programs
-from evopr_asktell._cli.programs.reading import Reader, last_line
-from evopr_asktell._cli.programs.template import Template
-from evopr_asktell._run.evaluations import Row, Value
 from evopr_asktell._run.results import Candidate
 from evopr_asktell._storage.holder import Holder
 from evopr_asktell._storage.run_file import RunFile
@@ -23,83 +20,127 @@ from evopr_asktell._storage.run_file import RunFile
 # How many failures in a row end a run: few while the program has yet to work, for it is probably
 # broken, and many once it has, for the search may only be crossing a bad region.
 FAILURES_AT_FIRST, FAILURES_LATER = 10, 100
-_SHOWN_LINES = 20  # of a program's error output
-
-
-@dataclass(frozen=True)
-class Outcome:
-    candidate: Candidate
-    value: Value
-    constraints: tuple[float, ...]
-    reason: str | None  # why it failed, if it did
-    errors: str
+_MISCOUNTS = 2  # and fewer still if all that it gives is the wrong count of numbers
 
 
 @dataclass
 class Driver:
+    """Until the program has worked once, its failures may be the setup's and not the points'.
+
+    So they wait, and their candidates stay pending. However the run ends, the next one can then
+    evaluate the same points as if nothing had happened.
+    """
+
     file: RunFile
     holder: Holder
-    template: Template
+    evaluator: Evaluator
     workers: int
     timeout: float | None
-    reader: Reader
+    retries: int
     max_failures: int | None
     quiet: bool
 
     def __post_init__(self) -> None:
         self.signal: int | None = None  # the one that stopped the loop
         self.failures: list[Outcome] = []  # since the last success
-        self._succeeded = False
+        self.succeeded = False
         self._running = 0
-        self._ended: queue.SimpleQueue[Outcome | None] = queue.SimpleQueue()
+        self._ended: queue.SimpleQueue[tuple[Attempt, Exit] | None] = queue.SimpleQueue()
         self._started = time.monotonic()
+        self._kept: set[int] = set()  # successes whose folders go once they no longer lead
 
     @property
     def broken(self) -> bool:
         """Whether the program fails too often in a row to go on."""
-        usual = FAILURES_LATER if self._succeeded else FAILURES_AT_FIRST
+        usual = FAILURES_LATER if self.succeeded else FAILURES_AT_FIRST
+        if not self.succeeded and all(failure.miscounted for failure in self.failures):
+            usual = _MISCOUNTS
         return len(self.failures) >= (self.max_failures or usual)
 
     def drive(self) -> None:
         """Works until the budget is handed out, the program is broken or a signal arrives."""
-        with self._catching_signals(), closing(Programs(self.timeout)) as programs:
+        with self._catching_signals(), closing(self.evaluator.programs(self.timeout)) as programs:
             outcomes: list[Outcome] = []
             while True:
-                for candidate in self._exchange(outcomes):
-                    programs.start(self.template.filled(candidate), partial(self._end, candidate))
+                again = [o for o in outcomes if o.reason and o.attempt.retry < self.retries]
+                for candidate in self._exchange([o for o in outcomes if o not in again]):
+                    self._start(programs, candidate)
+                for outcome in again:
+                    retry = outcome.attempt.retry + 1
+                    self._show([self._line(outcome, f" (retry {retry} of {self.retries} follows)")])
+                    self._start(programs, outcome.attempt.candidate, retry)
                 if not self._running or (self.signal and self._ended.empty()):
                     return
                 outcomes = self._wait()
+
+    def _start(self, programs: Programs, candidate: Candidate, retry: int = 0) -> None:
+        space = self.file.run.settings.space
+        attempt = self.evaluator.prepare(candidate, space, str(candidate.id), retry)
+        programs.start(attempt.arguments, attempt.folder, lambda e: self._ended.put((attempt, e)))
 
     def _exchange(self, outcomes: list[Outcome]) -> list[Candidate]:
         """Records outcomes and takes new work, in one commit."""
         try:
             with self.file.transaction():
-                lines = [self._record(outcome) for outcome in outcomes]
+                self._kept |= self._leaders()
+                lines = [self._take(outcome) for outcome in outcomes]
                 candidates = [] if self.signal or self.broken else self._claim()
         except OSError:
             for outcome in outcomes:  # each may have taken hours
                 limits = f", constraints {list(outcome.constraints)}" * bool(outcome.constraints)
-                say(
-                    f"Not recorded: candidate {outcome.candidate.id}, value {outcome.value}{limits}"
-                )
+                id = outcome.attempt.candidate.id
+                say(f"Not recorded: candidate {id}, value {outcome.value}{limits}")
             raise
-        if lines and not self.quiet:
-            say("\n".join(lines))
+        self._show(lines)
+        if self.evaluator.folders:
+            self.evaluator.folders.remove(map(str, self._kept - (leaders := self._leaders())))
+            self._kept = leaders
         return candidates
 
-    def _record(self, outcome: Outcome) -> str:
+    def _take(self, outcome: Outcome) -> str:
         """Gives the line of progress, which must wait until the value is on disk."""
-        run, candidate = self.file.run, outcome.candidate
         self._running -= 1
-        self.holder.answer(candidate, outcome.value, outcome.constraints, outcome.reason)
+        if not (self.succeeded or outcome.reason):
+            self.succeeded = True
+            for failure in self.failures:
+                self._record(failure)
+        if self.succeeded:
+            self._record(outcome)
         self.failures = [*self.failures, outcome] if outcome.reason else []
-        self._succeeded |= not outcome.reason
+        return self._line(outcome)
 
-        news = f"failed: {outcome.reason}"
+    def _record(self, outcome: Outcome) -> None:
+        """The point is recorded as the program saw it, which a format may have rounded."""
+        run, candidate = self.file.run, outcome.attempt.candidate
+        pending, seen = candidate.id in run.record.pending, outcome.attempt.filling.params
+        if seen != candidate.params:
+            x, outside = run.settings.space.locate(seen)
+            if outside is None:  # one that rounding takes off a rule would be lost to the search
+                candidate = Candidate(candidate.id, x, candidate.phase, seen)
+                if pending:
+                    self.file.follow(candidate.id, x)
+        if pending and self.evaluator.folders and not outcome.reason:
+            self._kept.add(candidate.id)
+        self.holder.answer(candidate, outcome.value, outcome.constraints, outcome.reason)
+
+    def _leaders(self) -> set[int]:
+        """The ids of the best evaluation or of the front, if they have folders to keep."""
+        if not self.evaluator.folders:
+            return set()
+        record = self.file.run.record
+        rows = (record.front and record.front.rows()) or ([record.best] if record.best else [])
+        return {row.id for row in rows if row.id is not None}
+
+    def _line(self, outcome: Outcome, more: str = "") -> str:
+        run, news = self.file.run, f"failed: {outcome.reason}{more}"
         if not outcome.reason:
             news = progress.newest(run, outcome.value, outcome.constraints)
-        return progress.line(run, time.monotonic() - self._started, candidate.id, news)
+        seconds = time.monotonic() - self._started
+        return progress.line(run, seconds, outcome.attempt.candidate.id, news)
+
+    def _show(self, lines: list[str]) -> None:
+        if lines and not self.quiet:
+            say("\n".join(lines))
 
     def _claim(self) -> list[Candidate]:
         """Work for the free workers."""
@@ -111,32 +152,14 @@ class Driver:
 
     def _wait(self) -> list[Outcome]:
         """Waits for a program to end, and gives all that have."""
-        events: list[Outcome | None] = []
+        events: list[tuple[Attempt, Exit] | None] = []
         while not events or not self._ended.empty():
             with suppress(queue.Empty):  # a wait without end would be deaf to Ctrl-C on Windows
                 events.append(self._ended.get(timeout=1))
+        outcomes = [self.evaluator.judge(*e, self.file.run.settings) for e in events if e]
         # A scheduler signals the programs too. That is no failure of their points: they stay
         # pending, and the next `evopr run` starts them again.
-        return [event for event in events if event and not (self.signal and event.reason)]
-
-    def _end(self, candidate: Candidate, exit: Exit) -> None:
-        settings, reason = self.file.run.settings, exit.fault
-        value = settings.value("value", None)
-        constraints: list[float] = []
-        if reason is None:
-            try:
-                values, constraints = self.reader.read(exit.output)
-                value = tuple(values) if settings.objectives else values[0]
-                if Row(candidate.x, value=value).failed(settings.maximize):
-                    reason = (
-                        f"the program printed {progress.result(settings.objectives, value, ())}"
-                    )
-            except ValueError as error:
-                reason = str(error)
-        elif cause := last_line(exit.errors):
-            reason += f": {cause[-200:]}"
-        errors = "\n".join((exit.errors.strip() or exit.output).splitlines()[-_SHOWN_LINES:])
-        self._ended.put(Outcome(candidate, value, tuple(constraints), reason, errors[-4000:]))
+        return [outcome for outcome in outcomes if not (self.signal and outcome.reason)]
 
     @contextmanager
     def _catching_signals(self) -> Iterator[None]:

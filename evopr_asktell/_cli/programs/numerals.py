@@ -20,7 +20,7 @@ _SEAM = re.compile(r"[,;]|(?<=[\d*])(?=[-+]\d*\.\d)")
 
 def numbers(text: str) -> list[float] | None:
     """The numbers that a text consists of, or None if it holds anything else."""
-    matches = []
+    matches: list[re.Match[str] | None] = []
     for word in re.split(r"[,;]?\s+", text.strip()):
         pieces = _SEAM.split(word)
         if len(pieces) > 1 and not all("." in piece or "*" in piece for piece in pieces):
@@ -32,7 +32,8 @@ def numbers(text: str) -> list[float] | None:
 def leading(text: str) -> float | None:
     """The number that a text starts with, if it does. A unit may follow."""
     match = _NUMBER.match(text)
-    if not match or re.match(r"\.\d|#", rest := text[match.end() :]):  # 1.2.3, or 1.#INF
+    # Not 1.2.3, 1.#INF, or a number that is cut off in its exponent.
+    if not match or re.match(r"\.\d|#|[eEdD]([-+]|$)", rest := text[match.end() :]):
         return None
     return None if "." not in match[0] and re.match(r",\d", rest) else _value(match)
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import errno
 import os
+import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,9 +15,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from io import BufferedReader
+from pathlib import Path
 from typing import IO, cast
 
-KEPT_BYTES = 2**16  # of the end of each output stream
+from evopr_asktell._cli.programs import encoding
+
+KEPT_BYTES = 2**16  # of the end of each output stream, unless more is asked for
+LOGS = "evopr-stdout.log", "evopr-stderr.log"  # of a program that has a folder
 GRACE_SECONDS = 3.0  # between asking a program to end and killing it
 
 # A process that is killed outright cannot clean up. This one sees its input close, and does.
@@ -44,8 +50,8 @@ class Exit:
 class Programs:
     """The programs that are running, each in a process group of its own. Close it to end them."""
 
-    def __init__(self, timeout: float | None) -> None:
-        self._timeout = timeout
+    def __init__(self, timeout: float | None, output_bytes: int = KEPT_BYTES) -> None:
+        self._timeout, self._output_bytes = timeout, output_bytes
         self._running: dict[subprocess.Popen[bytes], threading.Thread] = {}
         self._guard = None
         if sys.platform != "win32":
@@ -58,11 +64,17 @@ class Programs:
                 start_new_session=True,
             )
 
-    def start(self, arguments: list[str], ended: Callable[[Exit], None]) -> None:
-        """Starts a program. `ended` is called from another thread."""
+    def start(
+        self, arguments: list[str], folder: Path | None, ended: Callable[[Exit], None]
+    ) -> None:
+        """Starts a program, in `folder` if there is one. `ended` is called from another thread."""
+        if sys.platform == "win32":
+            arguments = _for_windows(arguments, folder)
         try:
             process = subprocess.Popen(
                 arguments,
+                cwd=folder,
+                env=folder and os.environ | {"PWD": str(folder.absolute())},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
@@ -74,7 +86,7 @@ class Programs:
             script = error.errno in (errno.ENOEXEC, errno.ENOENT)
             hint = " A script needs a #! line that names an installed interpreter." * script
             raise OSError(f"{arguments[0]} cannot be started: {error.strerror}.{hint}") from error
-        watcher = threading.Thread(target=self._watch, args=(process, ended), daemon=True)
+        watcher = threading.Thread(target=self._watch, args=(process, folder, ended), daemon=True)
         self._running[process] = watcher
         watcher.start()
 
@@ -91,8 +103,11 @@ class Programs:
         if self._guard:
             self._guard.communicate()
 
-    def _watch(self, process: subprocess.Popen[bytes], ended: Callable[[Exit], None]) -> None:
-        output, errors = _Tail(process.stdout), _Tail(process.stderr)
+    def _watch(
+        self, process: subprocess.Popen[bytes], folder: Path | None, ended: Callable[[Exit], None]
+    ) -> None:
+        output = _Tail(process.stdout, self._output_bytes, folder and folder / LOGS[0])
+        errors = _Tail(process.stderr, KEPT_BYTES, folder and folder / LOGS[1])
         try:
             fault = _fault(process.wait(self._timeout))
         except subprocess.TimeoutExpired:
@@ -117,19 +132,46 @@ class Programs:
 class _Tail(threading.Thread):
     """Drains a pipe and keeps its end, so that output of any size neither blocks nor piles up."""
 
-    def __init__(self, pipe: IO[bytes] | None) -> None:
+    def __init__(self, pipe: IO[bytes] | None, size: int, log: Path | None) -> None:
         super().__init__(daemon=True)
-        self._pipe, self._kept = cast(BufferedReader, pipe), b""
+        self._pipe, self._size, self._log = cast(BufferedReader, pipe), size, log
+        self._kept = bytearray()
         self.start()
 
     def run(self) -> None:
         with self._pipe:
-            while chunk := self._pipe.read1(KEPT_BYTES):
-                self._kept = (self._kept + chunk)[-KEPT_BYTES:]
+            if self._log:
+                # A full disk ends the log, and must not stall the program.
+                with suppress(OSError), self._log.open("wb", buffering=0) as log:
+                    while chunk := self._read():
+                        log.write(chunk)
+            while self._read():
+                pass
+
+    def _read(self) -> bytes:
+        chunk = self._pipe.read1(KEPT_BYTES)
+        self._kept += chunk
+        del self._kept[: -self._size]
+        return chunk
 
     def text(self) -> str:
         self.join(GRACE_SECONDS)  # a daemon that left the group may hold the pipe for ever
-        return self._kept.decode("utf-8-sig", "replace")
+        return encoding.decoded(bytes(self._kept))
+
+
+def _for_windows(arguments: list[str], folder: Path | None) -> list[str]:
+    """Windows by itself looks in other places than `which`, and only for an .exe."""
+    program, *rest = arguments
+    if folder and os.path.dirname(program):
+        program = os.path.join(folder, program)
+    program = os.path.abspath(found) if (found := shutil.which(program)) else program
+    if program.lower().endswith((".bat", ".cmd")):
+        for word in filter(re.compile(r'["%!&<>^|\r\n]').search, rest):
+            raise OSError(
+                f"{arguments[0]} is a batch file, and Windows would read its argument {word!r} as "
+                "a command. Pass that text in a file, with --input."
+            )
+    return [program, *rest]
 
 
 def _signal(process: subprocess.Popen[bytes], kill: bool = True) -> None:

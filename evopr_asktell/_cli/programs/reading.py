@@ -13,6 +13,7 @@ from evopr_asktell import _checks as check
 from evopr_asktell._cli.console import counted
 from evopr_asktell._cli.programs import numerals
 
+SEARCHED_BYTES = 16 * 2**20  # at the end of an output
 _LONGEST_LINE = 2**16
 
 Found = list[tuple[str | None, float]]  # numbers in order, each with its name if it has one
@@ -50,12 +51,16 @@ class Reader:
         if not line:
             raise ValueError(f"{source} is empty" if source else "the program printed nothing")
         if self._patterns:
-            found = [each for pattern in self._patterns for each in _search(pattern, text, where)]
+            found = [
+                (name or self._named(pattern.pattern), number)
+                for pattern in self._patterns
+                for name, number in _search(pattern, text, where)
+            ]
             return self._sorted(found, f"--pattern found {counted(len(found), 'number')}")
         if self._keys or line.endswith("}"):
             document = _document(text, where)
             keys = self._keys or self._names + ["constraints"] * bool(self._constraints)
-            found = [(key, n) for key in keys for n in _numbers_at(document, key, where)]
+            found = [(self._named(k), n) for k in keys for n in _numbers_at(document, k, where)]
             return self._sorted(found, f"the JSON gives {counted(len(found), 'number')}")
         seen = f"the last line of {source}" if source else "its last line"
         seen += f" is {check.show(line)}"
@@ -65,6 +70,13 @@ class Reader:
             raise ValueError(f"{seen}, not {self._wanted}{hint}")
         return self._sorted([(None, number) for number in row], seen)
 
+    def _named(self, finder: str) -> str | None:
+        """The objective that a key or a pattern is after, as in `results.lift` or `Lift =`."""
+        if finder in self._names or len(self._names) == 1:
+            return finder
+        words = re.findall(r"\w+", re.sub(r"\\.|\[.*?\]", " ", finder).casefold())
+        return next((name for name in self._names if [name.casefold()] == words[-1:]), None)
+
     def _sorted(self, found: Found, seen: str) -> tuple[list[float], list[float]]:
         """A number with an objective's name is its value. The others fill up in order."""
         if len(found) != self._count:
@@ -73,6 +85,8 @@ class Reader:
             kind = ValueError if alone else Miscount
             raise kind(f"{seen}, not {self._wanted}{self._hint(len(found))}")
         labels = [label for label, _ in found]
+        if not all(labels.count(name) == 1 for name in self._names):
+            del labels[len(self._names) :]  # a constraint may be called after an objective
         named = {name: labels.index(name) for name in self._names if name in labels}
         rest = (place for place in range(len(found)) if place not in named.values())
         values = [found[named[name] if name in named else next(rest)][1] for name in self._names]
@@ -126,7 +140,9 @@ def _search(pattern: re.Pattern[str], text: str, where: str) -> Found:
         hint = " (put a backslash before signs such as ( and *)" * (pattern.pattern in text)
         raise ValueError(f"{where} has no match for {shown}{hint}")
     if not pattern.groups:
-        after = re.sub(r"^([\s:=]|\.{2,}|\.(?=\s))*", "", text[match.end() : match.end() + 1000])
+        after = re.sub(
+            r"^([^\S\n]|[:=]|\.{2,}|\.(?=\s))*", "", text[match.end() : match.end() + 1000]
+        )
         if (number := numerals.leading(after)) is None:
             line = check.show(after.partition("\n")[0])
             raise ValueError(f"in {where}, {shown} is followed by {line}, not by a number")
