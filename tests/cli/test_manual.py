@@ -28,19 +28,35 @@ def shell(script):
 
 @pytest.fixture
 def examples(evopr):
-    for name in "fan.py", "fan.toml":
+    for name in "fan.py", "fan.toml", "wing.py", "wing.toml", "wing.in":
         shutil.copy(DOCS / "examples" / name, name)
+
+
+def test_the_examples_of_the_command(evopr, examples):
+    assert blocks("command.md", "toml") == [Path("fan.toml").read_text()]
+    shell("".join(blocks("command.md", "sh")))
+    assert evopr.status("lab.evopr")["nfev"] == 4
 
 
 def test_the_worked_example_goes_from_start_to_plot(evopr, examples):
     pytest.importorskip("matplotlib")
-    assert blocks("command.md", "toml") == [Path("fan.toml").read_text()]
-    shell("".join(blocks("command.md", "sh")))
+    shell(blocks("programs.md", "sh")[0])
     told = evopr.evaluations("fan.evopr")
     assert len(told) == 80
     assert evopr.status("fan.evopr")["fun"] < 25  # the middle of the space has 114
     assert Path("run.png").read_bytes().startswith(b"\x89PNG")
-    assert evopr.status("lab.evopr")["nfev"] == 4
+
+
+def test_the_example_of_a_simulator_with_files(evopr, examples):
+    template, shown = blocks("programs.md", "text")
+    assert template == Path("wing.in").read_text()
+    shell("exec > printed\n" + "".join(blocks("programs.md", "sh")[1:]))
+    # The page's own point would tie it to one release of the method.
+    headings = re.compile(r"(?m)^\S.*:$")
+    assert headings.findall(Path("printed").read_text()) == headings.findall(shown)
+    assert evopr.status("wing.evopr")["nfev"] == 30
+    assert evopr.status("wing.evopr")["fun"] < 40  # the middle of the space has 59
+    assert evopr.status("strong.evopr")["constraints"][0] <= 0
 
 
 def test_the_spreadsheet_example(evopr, examples):

@@ -86,6 +86,7 @@ def test_arguments_arrive_as_they_are(evopr):
         '{"a": {"f": {f}}}': '{"a": {"f": true}}',
         '{{"f": {f}}} {{x}}': '{"f": true} {x}',
         "{} ${HOME} {print $1} out/{id}": "{} ${HOME} {print $1} out/0",
+        "print(f'{loss:.4f}', {x: 1})": "print(f'{loss:.4f}', {x: 1})",
         "--": "--",
         "": "",
     }
@@ -98,7 +99,7 @@ def test_arguments_arrive_as_they_are(evopr):
     ("words", "code", "message"),
     [
         (["--", "echo", "{sped}"], 1, "Did you mean 'speed'?"),
-        (["--", "echo", "{sped:.2f}"], 1, "Did you mean 'speed'?"),
+        (["--", "echo", "{sped:.2f}"], 1, "Did you mean {speed}?"),
         (["--", "echo", "{speed!r}"], 1, "no variable"),
         (["--", "echo", "{speed:%.2f}"], 1, "format is unknown"),
         (["--", "echo", "{speed:F8.3}"], 1, "format is unknown"),
@@ -135,6 +136,7 @@ def test_a_script_that_cannot_start_keeps_its_candidate(evopr):
 def test_each_failure_is_recorded_with_its_reason(evopr):
     reasons = {
         "echo 1; echo no licence >&2; exit 4": "exit code 4: no licence",
+        r"printf 'no mesh\nBacktrace:\n#0  0x7f in f\n\tat f.c:3\n' >&2; exit 2": "2: no mesh",
         "kill -9 $$": "killed by signal 9",
         "true": "printed nothing",
         "echo loss: 3": "'loss: 3', not one number",

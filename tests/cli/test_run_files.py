@@ -149,6 +149,12 @@ def test_a_wrong_setup_is_refused_before_anything_runs(evopr, monkeypatch, optio
     assert not CASES.exists()
 
 
+def test_a_likely_typo_gets_a_note_if_its_variable_stands_elsewhere(evopr):
+    evopr.init(space=FIXED)
+    write("case.in", "{speed} {alloy} {sped}")
+    assert "case.in has {sped}" in evopr(*RUN, "--try", "--input", "case.in", *sh("echo 1")).err
+
+
 def test_a_trial_shows_the_next_evaluation_and_records_nothing(evopr):
     evopr.init("--budget", 1, space="x = [1, 2]")
     write("case.in", "title\nx = {x:.3f}\n")

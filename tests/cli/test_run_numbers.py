@@ -29,6 +29,8 @@ def trial(evopr, content, *options, code=0):
         ("0.150E+01-0.250+101 -.5\n", ["--constraints", 2], [1.5, -0.25e101, -0.5]),
         ("drag,stress\n1.5,-2.0\n", ["--constraints", 1], [1.5, -2]),
         (LOG, ["--pattern", "drag"], [1.5]),
+        ("mass 1\nbiomass 7\nmass2 = 7", ["--pattern", "mass"], [1]),
+        ("Energy:\n  -3.5", ["--pattern", r"Energy:\s+"], [-3.5]),
         (LOG.encode("utf-16"), ["--pattern", r"(\S+) °C$"], [20]),
         (LOG.encode("cp1252"), ["--pattern", r"(\S+) °C$"], [20]),
         (LOG, ["--constraints", 1, "--pattern", r"Cd \(total\)", "--pattern", "drag"], [0.25, 1.5]),
@@ -122,5 +124,6 @@ def test_a_format_that_loses_values_is_refused(evopr, variable, form, message):
 
 def test_a_format_that_fits_the_step_needs_no_note_unless_it_is_too_narrow(evopr):
     evopr.init(space="x = { low = -10, high = 10, step = 0.1 }")
-    assert "Note" not in evopr(*RUN, "--try", "--", "echo", "{x:5.1f}").err
+    for fitting in "{x:5.1f}", "{x:0.1f}":
+        assert "Note" not in evopr(*RUN, "--try", "--", "echo", fitting).err
     assert "too narrow for -10.0" in evopr(*RUN, "--try", "--", "echo", "{x:4.1f}").err

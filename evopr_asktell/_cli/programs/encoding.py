@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
-
 # The mark of UTF-32 starts with that of UTF-16, so it is tried first.
 _WIDE = "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"
 _MARK = "\ufeff"
@@ -18,12 +16,13 @@ def of(data: bytes) -> str:
     if wide := marked(data):
         return wide
     try:
-        # The end of a long output may start and end within a character.
-        codecs.utf_8_decode(data.lstrip(bytes(range(0x80, 0xC0))), "strict", False)
+        data.decode("utf-8")
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
 
 
 def decoded(data: bytes, name: str | None = None) -> str:
-    return data.decode(name or of(data), "replace").removeprefix(_MARK)
+    """For the end of an output, which may start within a character."""
+    name = name or of(data.lstrip(bytes(range(0x80, 0xC0))))
+    return data.decode(name, "replace").removeprefix(_MARK)

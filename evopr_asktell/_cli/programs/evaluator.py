@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,10 @@ from evopr_asktell._run.settings import Settings
 from evopr_asktell._space.space import Space
 
 _SHOWN_LINES, _SHOWN_CHARACTERS = 20, 4000  # of what a program wrote
+# Fortran and Java print the cause of a crash first, and then the stack.
+_STACK = re.compile(
+    r"^(#\d+ +0x|\tat |\t\.\.\. \d+ more|(Error termination\. )?Backtrace\b).*", re.M
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class Evaluator:
         self._used = placeholders.among(
             self._template.used + (self.inputs.used if self.inputs else [])
         )
-        self.notes = [*self._file_notes(space), *placeholders.notes(self._used, space)]
+        self.notes = list(self._notes(space))
 
     def programs(self, timeout: float | None) -> Programs:
         searched = self._reader.searches and not (self.folders and self.folders.output)
@@ -82,7 +87,7 @@ class Evaluator:
         errors = ending(exit.errors.strip() or exit.output)
         failure = partial(Outcome, attempt, settings.value("value", None), errors)
         if exit.fault:
-            cause = last_line(exit.errors)[-200:]
+            cause = last_line(_STACK.sub("", exit.errors))[-200:]
             return failure(reason=f"{exit.fault}: {cause}" if cause else exit.fault)
         try:
             values, constraints = self._reader.read(*self.result_text(attempt, exit))
@@ -99,19 +104,12 @@ class Evaluator:
             return self.folders.read(attempt.folder), str(self.folders.output)
         return exit.output, None
 
-    def _file_notes(self, space: Space) -> Iterator[str]:
-        if not (self.folders and self.inputs):
-            return
-        used = {placeholder.name for placeholder in self._used}
-        for name, typo in self.inputs.typos(space.names):
-            if name not in used:
-                raise ValueError(
-                    f"{typo}, which is no placeholder, and {name} has none. "
-                    f"Did you mean {{{name}}}?"
-                )
-            yield f"{typo}, which is copied as it stands. Did you mean {{{name}}}?"
+    def _notes(self, space: Space) -> Iterator[str]:
+        strays = self._template.strays | (self.inputs.strays if self.inputs else {})
+        yield from placeholders.typos(strays, self._used, space)
+        yield from placeholders.notes(self._used, space)
         for word in self._template.left_behind:
-            if not self.folders.reserves(Path(word)):
+            if self.folders and not self.folders.reserves(Path(word)):
                 yield f"the program runs in its own folder. If it reads {word}, add --input {word}."
 
 

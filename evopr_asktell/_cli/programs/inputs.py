@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 import re
 import stat
@@ -18,8 +17,6 @@ from evopr_asktell._space.space import Space
 from evopr_asktell._space.variables import Choice
 
 MOST_FILES, MOST_BYTES = 10_000, 256 * 2**20  # of all inputs together
-_WORD = re.compile(r"\{(?<![${]\{) ?([^\W\d][\w.-]{0,80})(:[^{}\n]{1,12})? ?\}")
-_MOST_WORDS = 100  # in braces, that are looked at for typos
 _LOSSLESS = "surrogateescape"
 
 
@@ -35,16 +32,16 @@ class Inputs:
 
     Attributes:
         copies: For the real path of each file and folder, its name in an evaluation's folder.
+        strays: Other words in braces, each with its file.
     """
 
     def __init__(self, given: Sequence[str], space: Space, folders: Folders) -> None:
         known = rf"(?P<name>{placeholders.known(space)})"
         known += rf"(?::(?P<format>{placeholders.ANY_FORMAT}))?"
-        # ${name} is a shell's or OpenFOAM's own. {{name}} is kept, but {{{name}}} is filled in.
-        twice = r"(?P<twice>\{(?<!\{\{\{))?"
-        self._pattern = re.compile(rf"\{{(?<!\$\{{){twice}{known}\}}(?(twice)\}})")
+        # ${name} is a shell's or OpenFOAM's own.
+        self._pattern = re.compile(rf"\{{(?<!\$\{{){known}\}}")
         self._space = space
-        self._words: dict[str, tuple[str, str]] = {}  # in braces, but no placeholders
+        self.strays: dict[str, str] = {}
         sources = _listed(given, folders)
         self.copies = {os.path.realpath(path): str(name) for name, path in sources.items()}
         self._folders = [name for name, path in sources.items() if path.is_dir()]
@@ -67,13 +64,6 @@ class Inputs:
                 if "\0" in line:
                     yield f"{name}: " + line.replace("\0", "").strip()
 
-    def typos(self, names: Sequence[str]) -> Iterator[tuple[str, str]]:
-        """Each of `names` that some word in braces is close to, with where that stands."""
-        folded = {name.casefold(): name for name in names}
-        for text, (word, file) in self._words.items():
-            for close in difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=0.75):
-                yield folded[close], f"{file} has {text}"
-
     def _templates(self) -> Iterator[tuple[Path, Pieces]]:
         for name, file in self._files.items():
             if not isinstance(file.content, bytes):
@@ -88,9 +78,7 @@ class Inputs:
         except UnicodeDecodeError:  # binary, and it only starts as UTF-16 does
             return _File(mode, data)
         pieces = list(self._pieces(text))
-        for word in _WORD.finditer(text):
-            if len(self._words) < _MOST_WORDS and not self._pattern.fullmatch(word[0]):
-                self._words.setdefault(word[0], (word[1], str(path)))
+        self.strays |= dict.fromkeys(placeholders.strays(text, self._pattern), str(path))
         if len(pieces) == 1:
             return _File(mode, data)
         placeholders.check_formats(pieces, self._space, str(path))
@@ -100,13 +88,14 @@ class Inputs:
     def _pieces(self, text: str) -> Iterator[str | Placeholder]:
         end = 0
         for match in self._pattern.finditer(text):
-            yield text[end : match.start()]
-            yield (
-                match[0][1:-1]
-                if match["twice"]
-                else Placeholder(match["name"], match["format"] or "")
-            )
-            end = match.end()
+            start, stop = match.span()
+            before, after = text[max(0, start - 2) : start], text[stop : stop + 1]
+            if before.endswith("{") and before != "{{" and after == "}":  # {{name}} means {name}
+                yield from (text[end : start - 1], match[0])
+                end = stop + 1
+            else:
+                yield from (text[end:start], Placeholder(match["name"], match["format"] or ""))
+                end = stop
         yield text[end:]
 
     def _check_choices(self, pieces: Pieces, codec: str, path: Path) -> None:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import decimal
+import difflib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,8 @@ from evopr_asktell._space.variables import Choice, Integer, Real, Variable
 # What is meant as a format, even in C's or Fortran's style. {x:1} and {x: y} may be data.
 ANY_FORMAT = r"[-<>^+#%\d.,_]*[deEfFgGs%]|[A-Z]{1,2}\d+\.\d+|I\d+"
 _FORMAT = re.compile(r"[<>^]?\+?#?\d{0,3}(?P<digits>\.\d\d?)?(?P<kind>[deEfFgGs])")
+_WORD = re.compile(r"\{(?<![${]\{) ?([^\W\d][\w.-]{0,80})(:[^{}\n]{1,12})? ?\}")
+_MOST_WORDS = 100  # in braces, that are looked at for typos
 _ENDS = 20  # values at each end of a grid that a format is tried on
 
 
@@ -70,7 +74,25 @@ def check_formats(pieces: Iterable[str | Placeholder], space: Space, where: str)
             raise ValueError(f"{where} has {placeholder}, {fault}.")
 
 
-def notes(used: Sequence[Placeholder], space: Space) -> Iterable[str]:
+def strays(text: str, placeholder: re.Pattern[str]) -> Iterator[str]:
+    """Words in braces that are no placeholders."""
+    words = (match[0] for match in _WORD.finditer(text))
+    return islice((word for word in words if not placeholder.fullmatch(word)), _MOST_WORDS)
+
+
+def typos(words: Mapping[str, str], used: Sequence[Placeholder], space: Space) -> Iterator[str]:
+    """Notes on the strays, each given with where it stands, that look like a variable."""
+    folded = {name.casefold(): name for name in space.names}
+    for word, where in islice(words.items(), _MOST_WORDS):
+        core = word.strip("{ }").partition(":")[0].casefold()
+        for close in difflib.get_close_matches(core, folded, n=1, cutoff=0.75):
+            name, text = folded[close], f"{where} has {word}, which is no placeholder"
+            if all(placeholder.name != name for placeholder in used):
+                raise ValueError(f"{text}, and {name} has none. Did you mean {{{name}}}?")
+            yield f"{text} and stays as it is. Did you mean {{{name}}}?"
+
+
+def notes(used: Sequence[Placeholder], space: Space) -> Iterator[str]:
     """What is allowed, but may not be meant."""
     names = {placeholder.name for placeholder in used}
     if unused := [name for name in space.names if name not in names]:
@@ -86,7 +108,7 @@ def notes(used: Sequence[Placeholder], space: Space) -> Iterable[str]:
         )
     for placeholder in used:
         width = re.match(r"\D*?(\d*)(\.|[a-zA-Z]|$)", placeholder.format)
-        if width and width[1] and (variable := variables.get(placeholder.name)):
+        if width and int(width[1] or 0) and (variable := variables.get(placeholder.name)):
             texts = (_written(placeholder, value, variable) for value in _samples(variable))
             if len(widest := max(texts, key=len)) > int(width[1]):
                 yield f"{placeholder} is too narrow for {widest}, which will shift what follows."
@@ -96,7 +118,7 @@ def _fault(placeholder: Placeholder, variable: Variable) -> str | None:
     name, form = placeholder
     parts, values = _FORMAT.fullmatch(form), _samples(variable)
     if not parts:
-        return f"whose format is unknown. Write it as in {{{name}:.4f}}, {{{name}:12.5E}} or :3d"
+        return f"whose format is unknown. Write it as in {{{name}:.4f}}, {{{name}:12.5E}} or {{{name}:3d}}"
     kinds = {type(value) for value in values}
     fitting = "deEfFgG" if kinds <= {int} else "eEfFgG" if kinds <= {int, float} else "s"
     if parts["kind"] not in fitting:

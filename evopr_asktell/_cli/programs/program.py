@@ -74,7 +74,7 @@ class Programs:
             process = subprocess.Popen(
                 arguments,
                 cwd=folder,
-                env=folder and os.environ | {"PWD": str(folder.absolute())},
+                env=os.environ | {"PWD": str(folder.absolute())} if folder else None,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,

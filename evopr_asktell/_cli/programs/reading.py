@@ -15,6 +15,7 @@ from evopr_asktell._cli.programs import numerals
 
 SEARCHED_BYTES = 16 * 2**20  # at the end of an output
 _LONGEST_LINE = 2**16
+_WITHIN_WORD = re.compile(r"(?<=[^\W\d])\w|(?<=\d)\d")
 
 Found = list[tuple[str | None, float]]  # numbers in order, each with its name if it has one
 
@@ -134,10 +135,14 @@ def _compiled(pattern: str) -> re.Pattern[str]:
 def _search(pattern: re.Pattern[str], text: str, where: str) -> Found:
     """Only the last match counts: those before it are from earlier iterations."""
     match, shown = None, f"--pattern '{pattern.pattern}'"
-    for match in pattern.finditer(text):  # noqa: B007
-        pass
+    for each in pattern.finditer(text):
+        # `mass` is not meant to find `biomass 7`, nor the 2 of `mass2 = 7`.
+        if pattern.groups or not any(_WITHIN_WORD.match(text, end) for end in each.span()):
+            match = each
     if match is None:
-        hint = " (put a backslash before signs such as ( and *)" * (pattern.pattern in text)
+        hint = " (put a backslash before signs such as ( and *)" * (
+            pattern.pattern in text and not pattern.search(text)
+        )
         raise ValueError(f"{where} has no match for {shown}{hint}")
     if not pattern.groups:
         after = re.sub(
@@ -150,7 +155,7 @@ def _search(pattern: re.Pattern[str], text: str, where: str) -> Found:
     names = {place: name for name, place in pattern.groupindex.items()}
     found: Found = []
     for place, group in enumerate(match.groups(""), 1):
-        if len(row := numerals.numbers(group) or []) != 1:
+        if len(row := numerals.numbers(group.rstrip(",;")) or []) != 1:
             raise ValueError(f"in {where}, {shown} captures {check.show(group)}, not a number")
         found.append((names.get(place), row[0]))
     return found

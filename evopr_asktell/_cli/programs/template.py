@@ -29,12 +29,17 @@ class Template:
         pattern = re.compile(
             r"\{\{|\}\}"
             rf"|\{{(?P<name>{known})(?::(?P<format>{placeholders.ANY_FORMAT}))?\}}"
-            rf"|(?<!\$)\{{(?P<unknown>[^\W\d][\w.-]*|(?:{known})![rs])(:[+\d]*\.\d+[eEfFgG])?\}}"
+            rf"|(?<!\$)\{{(?P<unknown>[^\W\d][\w.-]*|(?:{known})![rs])\}}"
         )
         self._copies = copies
         self._arguments = [list(_pieces(word, pattern, space.names)) for word in arguments]
         self.used = placeholders.among(piece for word in self._arguments for piece in word)
         placeholders.check_formats(self.used, space, "The command")
+        # {loss:.4f} may be the program's own, as in Python's f-strings.
+        strays = (stray for word in arguments for stray in placeholders.strays(word, pattern))
+        self.strays = {
+            stray: "the command" for stray in strays if re.search(r":\S*\.\d+\w\}", stray)
+        }
         if "{" not in arguments[0].partition(" ")[0]:
             _check_program(arguments[0])
         self.left_behind: list[str] = []  # files that an argument names, and the folder lacks
