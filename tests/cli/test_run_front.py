@@ -46,8 +46,8 @@ def test_values_come_in_order_or_by_name(evopr, script):
         (["--key", "wing.lift", "--key", "weight"], '{"weight": 2, "wing": {"lift": 7}}'),
         (["--key", "both"], '{"both": [2, 7]}'),
         (
-            ["--constraints", 1, "--key", "m", "--key", "l", "--key", "limits.mass"],
-            '{"m": 2, "l": 7, "limits": {"mass": -1}}',
+            ["--constraints", 1, "--key", "m", "--key", "lift", "--key", "limits.mass"],
+            '{"m": 2, "lift": 7, "limits": {"mass": -1}}',
         ),
     ],
 )

@@ -89,21 +89,25 @@ class Inputs:
         end = 0
         for match in self._pattern.finditer(text):
             start, stop = match.span()
-            before, after = text[max(0, start - 2) : start], text[stop : stop + 1]
-            if before.endswith("{") and before != "{{" and after == "}":  # {{name}} means {name}
-                yield from (text[end : start - 1], match[0])
-                end = stop + 1
+            piece = Placeholder(match["name"], match["format"] or "")
+            # As in arguments, {{name}} gives {name}, and {{{name}}} the value in braces.
+            if text.endswith("{{", 0, start) and text.startswith("}}", stop):
+                yield from (text[end : start - 1], piece)
+                stop += 1
+            elif text.endswith("{", 0, start) and text.startswith("}", stop):
+                yield text[end : start - 1] + match[0]
+                stop += 1
             else:
-                yield from (text[end:start], Placeholder(match["name"], match["format"] or ""))
-                end = stop
+                yield from (text[end:start], piece)
+            end = stop
         yield text[end:]
 
     def _check_choices(self, pieces: Pieces, codec: str, path: Path) -> None:
         names = {placeholder.name for placeholder in placeholders.among(pieces)}
         for name, variable in zip(self._space.names, self._space.variables, strict=True):
-            for choice in (
-                variable.choices if name in names and isinstance(variable, Choice) else ()
-            ):
+            if name not in names or not isinstance(variable, Choice):
+                continue
+            for choice in variable.choices:
                 try:
                     str(choice).encode(codec)
                 except UnicodeEncodeError:
@@ -139,7 +143,7 @@ def _walk(word: str, folders: Folders) -> Iterator[tuple[Path, Path]]:
         raise ValueError(f"--input is {check.show(word)}, which does not exist. Check its path.")
     # A path that leaves the current folder would leave the evaluation's too.
     whole, here = Path(os.path.abspath(word)), Path.cwd()
-    top = whole.relative_to(here) if here in whole.parents else Path(whole.name)
+    top = whole.relative_to(here) if whole.is_relative_to(here) else Path(whole.name)
     if folders.reserves(top):
         raise ValueError(
             f"--input is {check.show(word)}, which is also the name of an output, so an old "

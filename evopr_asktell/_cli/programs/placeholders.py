@@ -118,7 +118,7 @@ def _fault(placeholder: Placeholder, variable: Variable) -> str | None:
     name, form = placeholder
     parts, values = _FORMAT.fullmatch(form), _samples(variable)
     if not parts:
-        return f"whose format is unknown. Write it as in {{{name}:.4f}}, {{{name}:12.5E}} or {{{name}:3d}}"
+        return f"whose format is unknown. Write it as in {{{name}:.4f}} or {{{name}:12.5E}}"
     kinds = {type(value) for value in values}
     fitting = "deEfFgG" if kinds <= {int} else "eEfFgG" if kinds <= {int, float} else "s"
     if parts["kind"] not in fitting:

@@ -15,9 +15,10 @@ from evopr_asktell._cli.programs import numerals
 
 SEARCHED_BYTES = 16 * 2**20  # at the end of an output
 _LONGEST_LINE = 2**16
+_LEAD_IN = re.compile(r"^([^\S\n]|[:=]|\.{2,}|\.(?=\s))*")  # between a label and its number
 _WITHIN_WORD = re.compile(r"(?<=[^\W\d])\w|(?<=\d)\d")
 
-Found = list[tuple[str | None, float]]  # numbers in order, each with its name if it has one
+Found = list[tuple[str, float]]  # numbers in order, each with the key, group or pattern behind it
 
 
 class Miscount(ValueError):
@@ -52,16 +53,12 @@ class Reader:
         if not line:
             raise ValueError(f"{source} is empty" if source else "the program printed nothing")
         if self._patterns:
-            found = [
-                (name or self._named(pattern.pattern), number)
-                for pattern in self._patterns
-                for name, number in _search(pattern, text, where)
-            ]
+            found = [each for pattern in self._patterns for each in _search(pattern, text, where)]
             return self._sorted(found, f"--pattern found {counted(len(found), 'number')}")
         if self._keys or line.endswith("}"):
             document = _document(text, where)
             keys = self._keys or self._names + ["constraints"] * bool(self._constraints)
-            found = [(self._named(k), n) for k in keys for n in _numbers_at(document, k, where)]
+            found = [(key, n) for key in keys for n in _numbers_at(document, key, where)]
             return self._sorted(found, f"the JSON gives {counted(len(found), 'number')}")
         seen = f"the last line of {source}" if source else "its last line"
         seen += f" is {check.show(line)}"
@@ -69,13 +66,15 @@ class Reader:
         if (row := numerals.numbers(line[1:-1] if listed else line)) is None:
             hint = " (--pattern finds a number within text)" * any(map(str.isdigit, line))
             raise ValueError(f"{seen}, not {self._wanted}{hint}")
-        return self._sorted([(None, number) for number in row], seen)
+        return self._sorted([("", number) for number in row], seen)
 
-    def _named(self, finder: str) -> str | None:
-        """The objective that a key or a pattern is after, as in `results.lift` or `Lift =`."""
-        if finder in self._names or len(self._names) == 1:
-            return finder
-        words = re.findall(r"\w+", re.sub(r"\\.|\[.*?\]", " ", finder).casefold())
+    def _named(self, label: str, place: int) -> str | None:
+        """The objective that a number is, going by a label such as `results.lift` or `Lift =`."""
+        if label in self._names:
+            return label
+        if place >= len(self._names):  # a constraint may be called after an objective
+            return None
+        words = re.findall(r"\w+", re.sub(r"\\.|\[.*?\]", " ", label).casefold())
         return next((name for name in self._names if [name.casefold()] == words[-1:]), None)
 
     def _sorted(self, found: Found, seen: str) -> tuple[list[float], list[float]]:
@@ -85,9 +84,7 @@ class Reader:
             alone = len(found) == 1 and (len(self._names) == 1 or not math.isfinite(found[0][1]))
             kind = ValueError if alone else Miscount
             raise kind(f"{seen}, not {self._wanted}{self._hint(len(found))}")
-        labels = [label for label, _ in found]
-        if not all(labels.count(name) == 1 for name in self._names):
-            del labels[len(self._names) :]  # a constraint may be called after an objective
+        labels = [self._named(label, place) for place, (label, _) in enumerate(found)]
         named = {name: labels.index(name) for name in self._names if name in labels}
         rest = (place for place in range(len(found)) if place not in named.values())
         values = [found[named[name] if name in named else next(rest)][1] for name in self._names]
@@ -140,24 +137,21 @@ def _search(pattern: re.Pattern[str], text: str, where: str) -> Found:
         if pattern.groups or not any(_WITHIN_WORD.match(text, end) for end in each.span()):
             match = each
     if match is None:
-        hint = " (put a backslash before signs such as ( and *)" * (
-            pattern.pattern in text and not pattern.search(text)
-        )
+        literal = pattern.pattern in text and not pattern.search(text)
+        hint = " (put a backslash before signs such as ( and *)" * literal
         raise ValueError(f"{where} has no match for {shown}{hint}")
     if not pattern.groups:
-        after = re.sub(
-            r"^([^\S\n]|[:=]|\.{2,}|\.(?=\s))*", "", text[match.end() : match.end() + 1000]
-        )
+        after = _LEAD_IN.sub("", text[match.end() : match.end() + 1000])
         if (number := numerals.leading(after)) is None:
             line = check.show(after.partition("\n")[0])
             raise ValueError(f"in {where}, {shown} is followed by {line}, not by a number")
-        return [(None, number)]
+        return [(pattern.pattern, number)]
     names = {place: name for name, place in pattern.groupindex.items()}
     found: Found = []
     for place, group in enumerate(match.groups(""), 1):
         if len(row := numerals.numbers(group.rstrip(",;")) or []) != 1:
             raise ValueError(f"in {where}, {shown} captures {check.show(group)}, not a number")
-        found.append((names.get(place), row[0]))
+        found.append((names.get(place, pattern.pattern if pattern.groups == 1 else ""), row[0]))
     return found
 
 
