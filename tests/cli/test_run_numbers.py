@@ -1,5 +1,6 @@
 """How evopr run writes numbers for a program, and reads those that come back."""
 
+import math
 import os
 import warnings
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from evopr_asktell import EvoPR
+from evopr_asktell._storage import journal
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs sh")
 
@@ -71,19 +73,21 @@ def test_a_pattern_is_found_far_from_the_end_of_standard_output(evopr):
     assert evopr.status()["fun"] == 2.5
 
 
-def test_the_point_is_recorded_as_the_program_saw_it(evopr):
+def test_the_point_is_recorded_as_the_program_saw_it(evopr, monkeypatch):
+    monkeypatch.setattr(journal, "_SECONDS_PER_SNAPSHOT", math.inf)  # loading then replays it all
     for file in "run.evopr", "unbroken.evopr":
-        evopr.init("--budget", 12, space="x = [0, 1]", file=file)
-    command = "--", "sh", "-c", "echo $2", "sh", "title {x:.1f}", "{x:.3f}"
+        evopr.init("--budget", 25, space="x = [-1, 2]", file=file)
+    command = "--", "sh", "-c", "echo ${2#-}", "sh", "title {x:.1f}", "{x:.2f}"
     assert "A step in the space file" in evopr(*RUN, *command).err
     unbroken = EvoPR.load("unbroken.evopr")
     for evaluation in evopr.evaluations():
-        x = round((candidate := unbroken.ask()).params["x"], 3)
-        assert evaluation["params"]["x"] == evaluation["value"] == x
-        unbroken.tell(candidate, x, x=[x])
+        x = round((candidate := unbroken.ask()).params["x"], 2)
+        assert (evaluation["params"]["x"], evaluation["value"]) == (x, abs(x))
+        unbroken.tell(candidate, abs(x), x=[x])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert EvoPR.load("run.evopr").ask() == unbroken.ask()
+        resumed = EvoPR.load("run.evopr")
+    assert [resumed.ask() for _ in range(5)] == [unbroken.ask() for _ in range(5)]
 
 
 @pytest.mark.parametrize(
