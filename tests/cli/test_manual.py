@@ -28,7 +28,7 @@ def shell(script):
 
 @pytest.fixture
 def examples(evopr):
-    for name in "fan.py", "fan.toml":
+    for name in "fan.py", "fan.toml", "wing.py", "wing.toml", "wing.in":
         shutil.copy(DOCS / "examples" / name, name)
 
 
@@ -40,6 +40,27 @@ def test_the_examples_of_the_command(evopr, examples):
     assert (evopr.status("lab.evopr")["nfev"], evopr.status("lab.evopr")["fun"]) == (4, 80.3)
     both = evopr.status("both.evopr")
     assert ([member["id"] for member in both["front"]], both["fun"]) == ([0, 1, 2], [35, 240])
+
+
+def test_the_worked_example_goes_from_start_to_plot(evopr, examples):
+    pytest.importorskip("matplotlib")
+    shell(blocks("programs.md", "sh")[0])
+    told = evopr.evaluations("fan.evopr")
+    assert len(told) == 80
+    assert evopr.status("fan.evopr")["fun"] < 25  # the middle of the space has 114
+    assert Path("run.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_example_of_a_simulator_with_files(evopr, examples):
+    template, shown = blocks("programs.md", "text")
+    assert template == Path("wing.in").read_text()
+    shell("exec > printed\n" + "".join(blocks("programs.md", "sh")[1:]))
+    # The page's own point would tie it to one release of the method.
+    headings = re.compile(r"(?m)^\S.*:$")
+    assert headings.findall(Path("printed").read_text()) == headings.findall(shown)
+    assert evopr.status("wing.evopr")["nfev"] == 30
+    assert evopr.status("wing.evopr")["fun"] < 40  # the middle of the space has 59
+    assert evopr.status("strong.evopr")["constraints"][0] <= 0
 
 
 def test_the_spreadsheet_examples(evopr):
