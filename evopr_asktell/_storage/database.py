@@ -12,11 +12,11 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from evopr_asktell import _checks as check
-from evopr_asktell._storage import RunFileError, schema
+from evopr_asktell._storage import RunFileError, locks, schema
 from evopr_asktell._storage.state import FORMAT
 
 PathLike = str | os.PathLike[str]
@@ -27,6 +27,14 @@ PATIENCE = 600  # seconds to wait for another process's lock
 _FOREIGN = "is not an EvoPR run file. Check the path."
 _DAMAGED = "is damaged or cut short. Use a whole copy of it."
 _READ_ONLY = "is read-only, or its folder is. Allow writing, or work on a copy."
+_MOVED = (
+    "was replaced, moved or deleted while in use, as by a program that syncs its folder. Keep the "
+    "run where nothing does that, and start it again."
+)
+_NO_LOCKS = (
+    "is on a file system without working locks, which a run file needs. Put it on a local disk, or "
+    "have locks turned on (the lock service for NFS, the mount option flock for Lustre)."
+)
 _FAULTS = {
     "not a database": _FOREIGN,
     "malformed": _DAMAGED,
@@ -44,6 +52,13 @@ def checked_path(name: str, path: object) -> Path:
     return Path(os.path.expanduser(path))
 
 
+def uri(path: PurePath, mode: str) -> str:
+    """How SQLite is told to open an absolute path."""
+    address = path.as_uri().removeprefix("file://")
+    # SQLite refuses a host, so the server of a Windows share goes into the path.
+    return f"file://{'' if address.startswith('/') else '//'}{address}?mode={mode}"
+
+
 class Database:
     """A connection to an existing file. Every statement runs within `transaction`."""
 
@@ -56,7 +71,7 @@ class Database:
                 raise RunFileError(f"{path} {fault}. Give the path of a run file.")
             # A reader too must be able to undo the half-written commit of a killed process.
             self._connection = sqlite3.connect(
-                f"{location.as_uri()}?mode=rw",
+                uri(location, "rw"),
                 timeout=0.5,
                 isolation_level=None,
                 check_same_thread=False,
@@ -65,13 +80,20 @@ class Database:
         self.execute, self.executemany = self._connection.execute, self._connection.executemany
         self._checked = False  # until then it may be another program's file, and is left alone
         self._format = 0
+        self._identity = _identity(location)
+        # Writers take turns by a lock of their own, since SQLite's can be lost in mid-transaction.
+        folder, name = os.path.split(os.path.realpath(location))
+        self._turn = locks.Lock(Path(folder, f".{name}.lock"))
 
     def close(self) -> None:
-        if self._checked:
-            # Leaving PERSIST deletes the journal, under the lock that makes it safe to.
-            with suppress(sqlite3.Error):
-                self.execute("PRAGMA journal_mode = PERSIST").fetchall()
-                self.execute("PRAGMA journal_mode = DELETE").fetchall()
+        # If another is writing, it will tidy up.
+        if not os.path.exists(self._turn.path) or self._turn.acquire():
+            if self._checked and not self._has_moved():
+                # Leaving PERSIST deletes the journal, under the lock that makes it safe to.
+                with suppress(sqlite3.Error):
+                    self.execute("PRAGMA journal_mode = PERSIST").fetchall()
+                    self.execute("PRAGMA journal_mode = DELETE").fetchall()
+            self._turn.remove()
         self._connection.close()
 
     @property
@@ -90,8 +112,15 @@ class Database:
                     self._check(write)
                 yield
                 self._patiently(self.execute, "COMMIT")  # it waits for readers
+            except sqlite3.Error as error:
+                if self._has_moved():  # SQLite calls that read-only
+                    raise RunFileError(f"{self.path} {_MOVED}") from error
+                raise
             finally:
-                self._connection.rollback()
+                try:
+                    self._connection.rollback()
+                finally:
+                    self._turn.release()
 
     def source(self, table: str) -> str:
         """What to select from to get a table's columns as they are in the present format."""
@@ -123,7 +152,11 @@ class Database:
 
     def _begin(self, write: bool) -> None:
         self._connection.rollback()  # of an attempt that met a lock
+        if write and not self._turn.acquire():
+            time.sleep(0.005)
+            raise sqlite3.OperationalError("database is locked")
         self.execute("PRAGMA synchronous = EXTRA")
+        self.execute("PRAGMA fullfsync = ON")  # or macOS leaves the commit in the drive's cache
         if self._checked:
             self.execute("PRAGMA journal_mode = PERSIST").fetchall()
         self.execute("BEGIN IMMEDIATE" if write else "BEGIN")
@@ -131,7 +164,7 @@ class Database:
 
     def _patiently(self, attempt: Callable[[Any], object], argument: object) -> None:
         # SQLite's own wait is deaf to Ctrl-C, so it is kept short and repeated.
-        deadline = time.monotonic() + PATIENCE
+        deadline, probe = time.monotonic() + PATIENCE, time.monotonic() + 0.25
         while True:
             try:
                 attempt(argument)
@@ -139,6 +172,13 @@ class Database:
             except sqlite3.OperationalError as error:
                 if "locked" not in str(error) or time.monotonic() > deadline:
                     raise
+                if time.monotonic() > probe:
+                    probe = deadline
+                    if locks.are_missing(self._location):  # then no wait would help
+                        raise
+
+    def _has_moved(self) -> bool:
+        return _identity(self._location) != self._identity
 
     def _check(self, write: bool) -> None:
         application, version, pages, page_size = (
@@ -157,6 +197,8 @@ class Database:
         tables = {name for kind, name in objects if kind == "table"}
         needed = schema.TABLES.keys() - ({"changes"} if version == 1 else set())
         sound = tables >= needed and all(kind != "trigger" for kind, _ in objects)
+        if not self._location.exists():
+            raise RunFileError(f"{self.path} {_MOVED}")
         if not sound or self._location.stat().st_size < pages * page_size:
             raise RunFileError(f"{self.path} {_DAMAGED}")
         if write and not _writable(self._location):
@@ -189,6 +231,14 @@ def creating(path: Path, overwrite: bool) -> Iterator[Database]:
             _publish(draft, target, overwrite)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
 
 
 def _writable(path: Path) -> bool:
@@ -226,4 +276,7 @@ def explained(
     except kinds as error:
         faults = (fault for words, fault in _FAULTS.items() if words in str(error))
         other = f"cannot be used: {getattr(error, 'strerror', None) or error}."
-        raise RunFileError(f"{path} {next(faults, other)}") from error
+        fault = next(faults, other)
+        if fault in (_FAULTS["locked"], _FAULTS["I/O error"]) and locks.are_missing(path):
+            fault = _NO_LOCKS
+        raise RunFileError(f"{path} {fault}") from error

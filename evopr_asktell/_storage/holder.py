@@ -2,7 +2,7 @@
 
 Each marks its candidates with a token, and keeps a lock on a file of that name beside the run
 file. The system frees the lock however the process ends, and unlike a process id it is never
-mistaken for another's. SQLite does the locking, since it can wherever a run file works.
+mistaken for another's. SQLite tests the lock, since it can wherever a run file works.
 """
 
 from __future__ import annotations
@@ -12,35 +12,40 @@ import math
 import os
 import re
 import sqlite3
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from evopr_asktell._run.evaluations import Row, Value
 from evopr_asktell._run.results import Candidate, asked_params
-from evopr_asktell._storage.database import explained
+from evopr_asktell._storage.database import explained, uri
+from evopr_asktell._storage.locks import Lock
 from evopr_asktell._storage.run_file import RunFile
 
 
 class Holder:
     """Make and use one within transactions of the run.
 
-    It takes over the candidates of holders that have ended. With `adopt`, it also takes those that
-    now wait without a holder.
+    If another holder has ended and left candidates unanswered, this one evaluates them. With
+    `adopt`, it also evaluates the candidates that have no holder when it is made.
     """
 
     def __init__(self, file: RunFile, *, adopt: bool) -> None:
         self._file, self._beside = file, file.path.resolve()
         self._adopted = {id for id, token in file.holders().items() if adopt and token is None}
         self._token = os.urandom(8).hex()
-        with explained(file.path):
+        with explained(file.path), ExitStack() as held:
             for left in self._beside.parent.glob(glob.escape(f".{self._beside.name}.") + "*.lock"):
                 self._is_alive(left.suffixes[-2][1:])
-            self._lock = sqlite3.connect(self._path(self._token), isolation_level=None)
-            self._lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+            lock = Lock(self._path(self._token))
+            held.callback(lock.remove)
+            lock.acquire()
+            if not lock.held:  # as on Windows, where SQLite's lock cannot be lost
+                connection = held.enter_context(closing(sqlite3.connect(lock.path)))
+                connection.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+            self._held = held.pop_all()
 
     def close(self) -> None:
-        self._lock.close()
-        self._path(self._token).unlink(missing_ok=True)
+        self._held.close()
 
     def claim(self, *, batch: bool = False) -> list[Candidate]:
         """One candidate or a batch, within the budget. What others left unfinished comes first."""
@@ -79,7 +84,7 @@ class Holder:
             return False
         path = self._path(token)
         try:
-            with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", timeout=0, uri=True)) as probe:
+            with closing(sqlite3.connect(uri(path, "ro"), timeout=0, uri=True)) as probe:
                 probe.execute("PRAGMA schema_version")
         except sqlite3.Error as error:
             return "locked" in str(error)
