@@ -127,8 +127,12 @@ def _loop(objective: Objective, workers: int, executor: Any) -> Callable[[Call],
         return lambda call: call.evaluate_serially(objective)
 
     from evopr_asktell._minimize.parallel import Parallel
-    from evopr_asktell._minimize.pools import Borrowed
+    from evopr_asktell._minimize.pools import Borrowed, is_dask
 
+    if is_dask(executor):
+        from evopr_asktell._minimize.cluster import Cluster
+
+        return Parallel(Cluster(executor, objective), workers).evaluate
     if executor is not None:
         return Parallel(Borrowed(executor, objective), workers).evaluate
 
@@ -138,11 +142,17 @@ def _loop(objective: Objective, workers: int, executor: Any) -> Callable[[Call],
 
 
 def _workers(workers: int | None, executor: Any) -> int:
-    default = 1
-    if executor is not None:
-        from evopr_asktell._minimize.pools import capacity
+    if executor is None:
+        return 1 if workers is None else workers
 
-        default = capacity(executor)
+    from evopr_asktell._minimize import pools
+
+    if pools.is_dask(executor):
+        from evopr_asktell._minimize import cluster
+
+        default = cluster.capacity(executor)
+    else:
+        default = pools.capacity(executor)
     return default if workers is None else workers
 
 

@@ -64,6 +64,18 @@ class Objective:
         """Whether some constraint takes an array even where `f` takes a dict."""
         return any(isinstance(g, Between) for g in self.constraints)
 
+    def pickled(self) -> bytes:
+        """Itself for another process, even if it holds lambdas or a notebook's functions."""
+        import cloudpickle
+
+        try:
+            return bytes(cloudpickle.dumps(self))
+        except Exception as error:
+            raise TypeError(
+                f"f or a constraint cannot be sent to a worker process ({describe(error)}). Make "
+                "that object inside the function, or pass executor=ThreadPoolExecutor(...)."
+            ) from error
+
     def evaluate(self, points: list[Any]) -> list[Outcome]:
         """The outcomes of arrays or dicts: of exactly one, unless `vectorized`.
 

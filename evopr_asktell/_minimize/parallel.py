@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import queue
+import time
 import warnings
-from concurrent.futures import Future
 from contextlib import closing, suppress
 
 from evopr_asktell._minimize.book import Job
 from evopr_asktell._minimize.call import Call
 from evopr_asktell._minimize.objective import Outcome, failure
-from evopr_asktell._minimize.pools import Pool
+from evopr_asktell._minimize.pools import Answer, Pool
 
 _GLANCE = 0.05  # seconds between looks at the clock and at Ctrl-C
+_REVIEW = 1.0  # seconds between asking, after a stop, which jobs still run
 _MOST_CRASHES = 10  # in a row, beyond one for each worker
 
 
@@ -21,8 +22,8 @@ class Parallel:
 
     def __init__(self, pool: Pool, workers: int) -> None:
         self._pool, self._workers = pool, workers
-        self._running: dict[Future[list[Outcome]], Job] = {}
-        self._finished: queue.SimpleQueue[Future[list[Outcome]]] = queue.SimpleQueue()
+        self._running: dict[Answer, Job] = {}
+        self._finished: queue.SimpleQueue[Answer] = queue.SimpleQueue()
         self._crashes = 0
 
     def evaluate(self, call: Call) -> None:
@@ -64,7 +65,7 @@ class Parallel:
             self._call.take(job, self._outcomes(future, job))
         return True
 
-    def _outcomes(self, future: Future[list[Outcome]], job: Job) -> list[Outcome]:
+    def _outcomes(self, future: Answer, job: Job) -> list[Outcome]:
         if not isinstance(future.exception(), self._pool.crash):
             outcomes, self._crashes = future.result(), 0
             return outcomes
@@ -81,8 +82,12 @@ class Parallel:
         """Stops the jobs that can be stopped. The others will cost the same, so it awaits them."""
         call = self._call
         call.callback = None
-        left = {f: job for f, job in self._running.items() if f.done() or not self._pool.stop(f)}
+        left, review = self._running, 0.0
         while True:
+            if time.monotonic() >= review:  # more than once, since a worker may yet die
+                running = set(self._pool.stop([future for future in left if not future.done()]))
+                left = {f: job for f, job in left.items() if f in running or f.done()}
+                review = time.monotonic() + _REVIEW
             for future in [future for future in left if future.done()]:
                 job = left.pop(future)
                 if not future.cancelled() and future.exception() is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Collection
 from concurrent.futures import Executor, Future
 from functools import partial
 from typing import Any, Protocol
@@ -10,38 +11,33 @@ from typing import Any, Protocol
 from evopr_asktell import _checks as check
 from evopr_asktell._minimize.objective import Objective, Outcome
 
+Answer = Future[list[Outcome]]
+
 
 class Pool(Protocol):
     crash: tuple[type[Exception], ...]  # what a job raises that took down its worker, and no more
 
-    def submit(self, points: list[Any]) -> Future[list[Outcome]]: ...
+    def submit(self, points: list[Any]) -> Answer: ...
 
-    def stop(self, future: Future[list[Outcome]]) -> bool:
-        """Gives a job up, if it can be kept from running on."""
+    def stop(self, futures: Collection[Answer]) -> list[Answer]:
+        """Gives up the jobs that can be kept from running on, and returns the others."""
 
     def close(self) -> None: ...
 
 
 class Borrowed:
-    """An executor or a Dask client, which stays open for its owner."""
+    """An executor, which stays open for its owner."""
 
-    def __init__(self, executor: Any, objective: Objective) -> None:
-        self._objective = objective
-        self.crash: tuple[type[Exception], ...] = ()
-        self._executor: Executor = executor
-        if _is_dask(executor):
-            from distributed import KilledWorker
+    crash: tuple[type[Exception], ...] = ()
 
-            self.crash = (KilledWorker,)
-            # Dask would answer a repeated point from its cache, but an objective may be noisy.
-            self._executor = executor.get_executor(pure=False)
+    def __init__(self, executor: Executor, objective: Objective) -> None:
+        self._executor, self._objective = executor, objective
 
-    def submit(self, points: list[Any]) -> Future[list[Outcome]]:
-        # Not as an argument: Dask would search the points for keys and tasks.
+    def submit(self, points: list[Any]) -> Answer:
         return self._executor.submit(partial(self._objective.evaluate, points))
 
-    def stop(self, future: Future[list[Outcome]]) -> bool:
-        return future.cancel()
+    def stop(self, futures: Collection[Answer]) -> list[Answer]:
+        return [future for future in futures if not future.cancel()]
 
     def close(self) -> None:
         pass
@@ -54,11 +50,13 @@ def capacity(executor: Any) -> int:
             f"executor is {check.show(executor)}: give a concurrent.futures executor or a Dask "
             "client. For processes on this machine, workers=N is enough."
         )
-    if _is_dask(executor):
-        return sum(executor.nthreads().values()) or 1
     # The standard library has no public name for it. loky follows its private one.
     return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 
 
-def _is_dask(executor: object) -> bool:
-    return hasattr(executor, "get_executor")
+def is_dask(executor: object) -> bool:
+    """Whether it is a Dask client, or what a client's `get_executor` gives."""
+    client = getattr(executor, "_client", None)
+    return not isinstance(executor, type) and any(
+        hasattr(each, "get_executor") for each in (executor, client)
+    )
