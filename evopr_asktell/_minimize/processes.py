@@ -63,7 +63,7 @@ class _Worker:
     job: Answer
 
     def __init__(self, objective: bytes, environment: dict[str, str]) -> None:
-        self._watchdog = None if sys.platform == "win32" else watchdog.Watchdog()
+        self._watchdog = watchdog.Watchdog() if watchdog.POSSIBLE else None
         line = self._watchdog and self._watchdog.line
         self._pool = loky.ProcessPoolExecutor(
             1, initializer=_start, initargs=(objective, line), env=environment

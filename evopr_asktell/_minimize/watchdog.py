@@ -13,6 +13,9 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from weakref import WeakSet
 
+# It needs process groups, and a Python to start, which a frozen application is not.
+POSSIBLE = sys.platform != "win32" and not getattr(sys, "frozen", False)
+
 # Each line is the process group of a worker, which replaces the one before. An empty one ends it.
 _PROGRAM = """
 import os, signal, sys

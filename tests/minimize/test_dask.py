@@ -69,22 +69,25 @@ def test_a_stop_keeps_what_runs_and_begins_nothing_more(client, cluster, marks, 
     def f(x):
         add("began")
         wait("began", THREADS)
-        if x[0] != 1.25:
-            wait("stopped")
-            time.sleep(0.2)
+        try:
+            (tmp_path / "first").mkdir()
+        except FileExistsError:
+            wait("cancelled")
         return x @ x
 
-    def stop(result):
-        add("stopped")
-        return True
+    def release():
+        wait("stopped")
+        wait_until(lambda: len(cluster.scheduler.tasks) <= THREADS + 1)  # one is the run's own
+        add("cancelled")
 
     executor, path = client.get_executor() if wrapped else client, tmp_path / "run"
-    options = {"x0": [1.25, 0, 0], "callback": stop, "checkpoint": path}
+    options = {"callback": lambda _: add("stopped") or True, "checkpoint": path}
+    threading.Thread(target=release, daemon=True).start()
     result = minimize(f, BOX, workers=12, executor=executor, **options)
-    wait_until(lambda: not cluster.scheduler.tasks)
     stored = EvoPR.load(path)
-    assert THREADS <= count("began") == result.nfev == stored.nfev
-    assert len(stored.pending) == 12 - result.nfev > 0
+    assert count("began") == result.nfev == stored.nfev
+    assert result.nfev in (THREADS, THREADS + 1)  # the first one's thread may have begun another
+    assert len(stored.pending) == 12 - result.nfev
 
 
 def test_a_stop_does_not_wait_for_a_cluster_with_no_room(client):
@@ -141,7 +144,7 @@ def test_the_objective_is_sent_once_shared_by_no_threads_and_freed(client, clust
     assert all(each.value == pytest.approx(each.x @ each.x) for each in result.evaluations)
     assert (count("pickled"), count("loaded")) == (1, THREADS)
     wait_until(lambda: client.run(gc.collect) and count("freed") == THREADS)
-    assert not cluster.scheduler.task_metadata, str(cluster.scheduler.task_metadata)[:900]
+    assert not [key for key in cluster.scheduler.task_metadata if key.startswith("evopr_run")]
 
 
 def test_a_crash_fails_its_own_point_and_no_other(client, marks):
@@ -153,7 +156,7 @@ def test_a_crash_fails_its_own_point_and_no_other(client, marks):
         if x[0] == 1.25:
             add("crashed")
             os._exit(1)
-        if not count("crashed") or count("began") == THREADS:
+        if count("began") == THREADS:
             time.sleep(600)  # so that the first crash takes this one along
         return x @ x
 

@@ -147,6 +147,39 @@ def test_crashing_every_time_ends_the_run(monkeypatch):
         minimize(lambda x: os._exit(1), BOX, workers=2)
 
 
+@posix
+@pytest.mark.filterwarnings("error")
+def test_a_worker_that_loads_much_is_not_restarted():
+    pytest.importorskip("psutil")  # without it loky does not measure
+    held = []
+
+    def f(x):
+        held.append(np.ones(40_000_000) if len(held) == 1 else None)
+        time.sleep(1.1 * (len(held) == 2))  # loky looks once a second
+        return 0.0, [-os.getpid()]
+
+    def reached(result):
+        pids = [each.constraints[0] for each in result.evaluations]
+        return max(map(pids.count, pids)) > 2 or len(set(pids)) > 2
+
+    result = minimize(f, BOX, constraints=True, workers=2, callback=reached)
+    assert len({each.constraints[0] for each in result.evaluations}) <= 2
+
+
+def test_thread_limits_are_set_except_those_of_the_user(monkeypatch):
+    names = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS")]
+    for name in names:
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    monkeypatch.setenv("BLIS_NUM_THREADS", "777")
+
+    def limits(x):
+        return [-int(os.environ[name]) for name in ["VECLIB_MAXIMUM_THREADS", *names]]
+
+    *shares, own = minimize(sum, BOX, constraints=limits, budget=1, workers=2).constraints
+    assert (len(set(shares)), own) == (1, -777)
+
+
 def test_a_function_that_cannot_be_sent_is_refused(tmp_path):
     lock = threading.Lock()
     with pytest.raises(TypeError, match="cannot be sent to a worker"):
@@ -163,7 +196,7 @@ def test_a_broken_executor_is_no_failed_evaluation():
 
 
 SCRIPT = """
-import os, signal, subprocess, sys
+import ctypes, os, signal, subprocess, sys
 from evopr_asktell import minimize
 
 def f(x):
@@ -175,7 +208,7 @@ def f(x):
             pass
     program = subprocess.Popen(["sleep", "600"])
     os.mkdir(f"pids-{os.getpid()}-{program.pid}")
-    program.wait()
+    ctypes.PyDLL(None).sleep(600)  # compiled code that keeps the GIL
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 result = minimize(f, [(0, 1)] * 3, workers=2, checkpoint="run")
