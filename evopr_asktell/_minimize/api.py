@@ -49,32 +49,70 @@ def minimize(
 ) -> Result:
     """Finds the point within `bounds` where `f` is smallest.
 
-    Args:
-        f: Takes an array of shape (n,), or a dict if `bounds` is one, and returns a number, or
-            one for each of the `objectives`. NaN or None is a failed evaluation.
-        bounds: As for `EvoPR`, and so are `seed`, `x0`, `objectives`, `maximize`, `method`,
-            `require` and `noisy`.
-        budget: The most evaluations. With no `target`, `timeout` or `callback` either, it is
-            1,000 for each variable.
-        workers: How many evaluations run at a time, in processes of their own if more than one.
-            By default 1, or as many as `executor` has room for.
-        constraints: A function of the point or a list of them, each returning one number or
-            several, feasible when all are at most 0. True if `f` returns (value, constraints).
-            SciPy's `LinearConstraint`, `NonlinearConstraint` and dicts can stand in for any
-            function. They keep SciPy's signs, and get one point at a time as an array.
-        target: Ends the run at a feasible value that is at least this good.
-        timeout: Ends the run after this many seconds.
-        callback: Gets the `Result` so far after each call of `f`, and ends the run by returning
-            True or raising StopIteration.
-        progress: Whether to show a progress bar on standard error.
-        vectorized: Whether `f` and the constraints take k points at once, as an array of shape
-            (k, n) or a list of dicts, and return k results.
-        executor: A `concurrent.futures` executor or a Dask client to evaluate in.
-        checkpoint: A run file, which gets every evaluation. If it exists, its run continues.
-        catch: Exceptions of `f` or a constraint that count as a failed evaluation.
+    It asks for points, evaluates them and tells their values until the run ends. The first of
+    `budget`, `target`, `timeout` and `callback` to be met ends it. If you give none of the four,
+    the budget is 1,000 evaluations for each variable.
 
-    Ctrl-C ends the run and returns the best point so far. Any other exception propagates, with
-    the result so far as its attribute `evopr_result`.
+    Args:
+        f: The function to minimize. It gets a point as an array of shape (n,), or as a dict if
+            `bounds` is a dict. It returns a number, or with several `objectives` a list of numbers
+            or a dict of them by name. NaN, None or an infinitely bad value marks a failed
+            evaluation, which uses budget and ranks last.
+        bounds: The search space. Give a (low, high) pair for each variable, SciPy's `Bounds`, or a
+            dict that maps each name to a pair, a `Real`, an `Integer` or a `Choice`. There can be
+            up to 10,000 variables.
+        budget: The largest number of evaluations. The default method plans by it, so give it when
+            you know it. With a `checkpoint`, it includes the evaluations of earlier calls.
+        seed: A whole number from 0, or a NumPy `Generator` to draw one from. By default it is
+            random. The same seed repeats a serial run, but not a parallel one.
+        workers: How many evaluations run at the same time. Without an `executor` the default is 1,
+            and a larger number starts that many processes. With an `executor`, the default is as
+            many as it can run at once.
+        x0: A point to evaluate first, as an array or a dict. It is ignored if the `checkpoint`
+            already holds a run.
+        objectives: For a function with several values, how many there are or a list of their
+            names, from 2 to 16. The best trade-offs are then in the result's `front`.
+        maximize: True if larger values are better. With several objectives, give one answer for
+            all of them or a list with one for each.
+        method: "auto", "paper", "static", or a `Method` with options of your choice.
+        require: Linear rules that every evaluated point obeys. Give a text such as "a + b <= 1",
+            SciPy's `LinearConstraint`, or a list of those.
+        noisy: True if the same point can give a different value each time, and False if it cannot.
+            With None, the run finds out.
+        constraints: Limits that have to be computed. Give a function of the point, or a list of
+            them. Each returns one number or several, and a point is feasible when all are at most
+            0. Give True if `f` itself returns the pair (value, constraints). SciPy's
+            `LinearConstraint`, `NonlinearConstraint` and dicts can take the place of any function.
+            They keep SciPy's signs, and always get one point at a time, as an array.
+        target: Ends the run at a feasible point whose value is at least this good. If the target
+            cannot be reached and nothing else ends the run, it goes on until Ctrl-C. It cannot be
+            used with several objectives.
+        timeout: Ends the run this many seconds after the call. A serial run first finishes the
+            evaluation that is under way.
+        callback: A function that gets the `Result` so far after each call of `f`. It ends the run
+            by returning True or by raising `StopIteration`.
+        progress: True shows a progress bar with the best value on standard error.
+        vectorized: True if `f` and the constraint functions take many points at once. They then
+            get an array of shape (k, n), or a list of k dicts, and return k results. The method
+            chooses k, from 1 to 256.
+        executor: Where the evaluations run: a `concurrent.futures` executor, a Dask client, or
+            what that client's `get_executor` returns. It is left open.
+        checkpoint: The path of a run file, to which every evaluation is written. If the file
+            exists, the call continues the run in it.
+        catch: A type of exception, or a tuple of types. If `f` or a constraint raises one, that
+            evaluation counts as failed and the run goes on.
+
+    Returns:
+        A `Result` with the best point, the evaluations, and a message that says why the run ended.
+        Ctrl-C also ends the run, and returns the result so far.
+
+    Raises:
+        TypeError: An argument, or what `f` returned, is of the wrong kind.
+        ValueError: An argument has a value that cannot be used.
+        RunFileError: The `checkpoint` cannot be used, or holds another run.
+
+    Any exception of `f` that is not in `catch` ends the run and is raised again. Its attribute
+    `evopr_result` holds the result so far.
 
     Example:
         >>> result = minimize(lambda x: sum((x - 1) ** 2), [(-5, 5)] * 2, budget=500, seed=0)

@@ -95,8 +95,8 @@ from evopr_asktell import EvoPR, RunFileError, minimize
 
 path, box = sys.argv[1], [(-5, 4)] * 3
 opt = EvoPR.load(path)
-for candidate in opt.ask_many(2000):
-    opt.tell(candidate, 1.0)
+for step in range(2000):
+    opt.add([step / 1000, 0, 0], 1.0)
 resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize(path),) * 2)
 for write in (
     lambda: opt.save(path),
