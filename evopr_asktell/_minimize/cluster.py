@@ -19,6 +19,7 @@ from typing import Any
 import dask
 from distributed import KilledWorker, LocalCluster
 
+from evopr_asktell import _checks as check
 from evopr_asktell._minimize.cluster_worker import CrashError, Start, evaluate
 from evopr_asktell._minimize.objective import Objective
 from evopr_asktell._minimize.pools import Answer
@@ -120,7 +121,8 @@ class Cluster:
                     self._send(job)
                     task.release()
             except Exception as trouble:  # unanswered, the job would be awaited for ever
-                self._fail(job, trouble)
+                gone = RuntimeError("The Dask client was closed, or has lost its scheduler.")
+                self._fail(job, trouble if self._client.status == "running" else gone)
 
     def _note(self, job: _Job) -> Start | bytes | None:
         note = self._client.get_metadata([job.task.key], None)
@@ -146,6 +148,10 @@ class Cluster:
 def capacity(executor: Any) -> int:
     """How many jobs the cluster now runs at a time, within the executor's restrictions."""
     client, options = _parts(executor)
+    if client.status == "closed":
+        raise ValueError(
+            f"executor is {check.show(executor)}, which is closed: give an open client."
+        )
     allowed = None if options.get("allow_other_workers") else options.get("workers")
     allowed = [allowed] if isinstance(allowed, str | int) else allowed
     total = 0

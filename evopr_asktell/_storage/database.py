@@ -86,14 +86,15 @@ class Database:
         self._turn = locks.Lock(Path(folder, f".{name}.lock"))
 
     def close(self) -> None:
-        # If another is writing, it will tidy up.
-        if not os.path.exists(self._turn.path) or self._turn.acquire():
+        written = os.path.exists(self._turn.path)
+        if not written or self._turn.acquire():  # or else another is writing, and will tidy up
             if self._checked and not self._has_moved():
                 # Leaving PERSIST deletes the journal, under the lock that makes it safe to.
                 with suppress(sqlite3.Error):
                     self.execute("PRAGMA journal_mode = PERSIST").fetchall()
                     self.execute("PRAGMA journal_mode = DELETE").fetchall()
-            self._turn.remove()
+            if written:
+                self._turn.remove()
         self._connection.close()
 
     @property

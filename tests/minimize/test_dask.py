@@ -194,6 +194,22 @@ def test_an_exception_comes_back_also_after_dasks_retries(client):
     assert caught.value.evopr_result.nfev == 0
 
 
+def test_a_closed_client_is_named(client, marks):
+    add, _, wait = marks
+
+    def f(x):
+        add("began")
+        wait("closed")
+
+    thread = threading.Thread(target=lambda: (wait("began"), client.close(), add("closed")))
+    thread.start()
+    with pytest.raises(RuntimeError, match="client was closed"):
+        minimize(f, BOX, workers=1, executor=client)
+    thread.join()
+    with pytest.raises(ValueError, match=r"executor is .* closed"):
+        minimize(f, BOX, executor=client)
+
+
 def test_a_function_that_cannot_be_sent_is_refused(client, tmp_path):
     lock = threading.Lock()
     with pytest.raises(TypeError, match="cannot be sent to a worker"):
