@@ -40,6 +40,7 @@ from evopr_asktell._space.box import Array
 # After this many known or forbidden points in a row, an ask stops waiting for a new one.
 # It waits less if the last ask did not get one either, as when a space is all but exhausted.
 _MOST_RECALLS, _FEWEST_RECALLS = 50, 5
+_MOST_MODELLED = 128  # points in flight. A model fits them all, in time that grows as their cube
 _BEFORE_REPEATS = 12  # points that are evaluated once before any is again
 
 
@@ -194,7 +195,9 @@ class Dispatcher:
         return None, 0, *self.machine.spare()
 
     def _model_point(self, idle: bool) -> Array | None:
-        if self.memory is None or not self.machine.prefers_model(idle):
+        if self.memory is None or len(self.memory.in_flight) > _MOST_MODELLED:
+            return None
+        if not self.machine.prefers_model(idle):
             return None
         context = self.machine.context
         flying = [context.box.encode(x) for x in self.memory.in_flight.values()]

@@ -8,7 +8,6 @@ import numpy as np
 
 from evopr_asktell._machine.adaptive import Adaptive
 from evopr_asktell._method import Method
-from evopr_asktell._models.knobs import K
 from evopr_asktell._searches.base import (
     FAILED,
     Batch,
@@ -29,6 +28,8 @@ _GAIN = 1e-3  # of the front's extent: anything less is no progress
 
 @dataclass(eq=False)
 class Errand:
+    """It lowers `(losses - low) @ weights`, and its machine sees that as the only value."""
+
     machine: Adaptive
     low: Array
     weights: Array
@@ -47,10 +48,10 @@ class Errand:
         method: Method,
         context: Context,
     ) -> Errand:
-        """It has `length` evaluations, and starts from the known ones as a run does from a record."""
+        """It has `length` evaluations, and takes up the known ones as a run does its record."""
         own = replace(context, budget=len(known) + length, evaluations=len(known), objectives=1)
         machine = Adaptive.start(Method.auto(without=[*method.without, "global"]), own)
-        self = cls(machine, low, weights, max(K.get("pat", 3) * context.n + 10, length * K.get("patf", 0.25)))
+        self = cls(machine, low, weights, max(3 * context.n + 10, length / 4))
         scores = [self.read(solution.score) for solution in known]
         machine.recover(Trail(np.array([solution.point for solution in known]), scores))
         self.mark = min(scores)
@@ -67,7 +68,7 @@ class Errand:
         context.evaluations, context.width = context.evaluations + len(scores), width
         self.machine.observe(search, batch, scores)
         self.idle, self.begun = self.idle + len(scores), True
-        if (best := min(scores)) < (self.mark[0], self.mark[1] - K.get("tol", _GAIN)):
+        if (best := min(scores)) < (self.mark[0], self.mark[1] - _GAIN):
             self.mark, self.idle = best, 0
 
     @property
@@ -76,5 +77,5 @@ class Errand:
         machine, descent = self.machine, self.machine.descent
         settled = any(isinstance(each, Separable) and each.settled for each in machine.running)
         polished = descent.polished < FAILED and descent.run is None
-        at_bottom = settled or (K.get("valleys", 1) and polished and machine.findings.kind is Kind.VALLEYS)
+        at_bottom = settled or (polished and machine.findings.kind is Kind.VALLEYS)
         return self.begun and (at_bottom or machine.context.left <= 0 or self.idle > self.patience)

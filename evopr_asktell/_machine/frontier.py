@@ -11,6 +11,7 @@ with few or discrete variables, the `Outlook` puts points of a global model betw
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from evopr_asktell._machine.errand import Errand
 from evopr_asktell._machine.prospector import lifetime, models_whole, opening
 from evopr_asktell._machine.yields import ERRAND, MODEL, SIEVE, Yields
 from evopr_asktell._method import Method
-from evopr_asktell._models.knobs import K
+from evopr_asktell._models.ceiling import penalties
 from evopr_asktell._models.process import Process
 from evopr_asktell._searches.base import (
     FAILED,
@@ -73,7 +74,7 @@ class Frontier(Machine):
         self = cls(method, context, EliteSet(m, 0.0, box), aims)
         if models_whole(box) and "model" not in method.without:
             self.sieve = Process.start(box.unordered)
-        suits = models_whole(box) and (box.discrete.size or context.n <= K.get("few", _FEW))
+        suits = models_whole(box) and (box.discrete.size or context.n <= _FEW)
         if suits and "global" not in method.without:
             self.outlook = Outlook.start(self._relinks, context)
         return self
@@ -96,14 +97,14 @@ class Frontier(Machine):
         self._review()
         if self.errand and self.errand.over:
             self.errand, self.eager = None, bool(self.aims)
-        if (self.debt <= 0 and not (K.get("noerr") and self.outlook)) or not skyline.members:
+        if self.debt <= 0 or not skyline.members:
             self.errand = self.errand or self._errand(skyline)
             if search := self.errand.machine.open():
                 return self._run(search, self.errand)
         if not skyline.members:
             return None
         weave = self._weave(skyline)
-        odds = K.get("open", _EAGER) if self.eager else min(max(self.yields.odds(ERRAND), K.get("omin", 0.3)), 2)
+        odds = _EAGER if self.eager else min(max(self.yields.odds(ERRAND), 0.3), 2)
         self.debt = max(self.debt - len(weave.points) * odds, -len(weave.points))
         return self._run(weave)
 
@@ -144,8 +145,8 @@ class Frontier(Machine):
 
     @property
     def attentive(self) -> bool:
-        context, outlook = self.context, self.outlook
-        if outlook and context.evaluations >= K.get("life", 1) * lifetime(context, bool(outlook.atlas.branches.rules)):
+        uneven = self.outlook is not None and bool(self.outlook.atlas.branches.rules)
+        if self.context.evaluations >= lifetime(self.context, uneven):
             self.outlook = None
         return self.outlook is not None
 
@@ -183,7 +184,7 @@ class Frontier(Machine):
     def _design(self) -> Design:
         context, points = self.context, spread_points(self.context)
         if len(self.design) >= DESIGN_SIZE:  # they have failed
-            points = context.box.spread(context.rng.random(points.shape))
+            points = context.box.spread(context.rng.random((len(points), context.n)))
         return Design(points)
 
     def _weave(self, skyline: Skyline) -> Weave:
@@ -200,11 +201,9 @@ class Frontier(Machine):
 
     def _errand(self, skyline: Skyline) -> Errand:
         context, known = self.context, self.design + self.recent
-        if not skyline.members:  # it looks for a feasible point
-            weights = np.ones(context.objectives)
-        else:
-            random = not self.aims
-            weights = context.rng.dirichlet(np.ones(len(skyline.low))) if random else self.aims.pop(0)
+        weights = np.ones(context.objectives)
+        if skyline.members:  # until then, it looks for a feasible point
+            weights = self.aims.pop(0) if self.aims else context.rng.dirichlet(weights)
             fresh = {solution.point.tobytes() for solution in known}
             older = [each for each in skyline.outline() if each.point.tobytes() not in fresh]
             known = [*self.design, *older, *self.recent]
@@ -214,7 +213,7 @@ class Frontier(Machine):
     def _length(self) -> int:
         """Of an errand. Without a budget they grow with the run."""
         context, n = self.context, self.context.n
-        share = K.get("share", _ERRANDS) * (context.budget or 3 * context.evaluations) / (context.objectives + 1)
+        share = _ERRANDS * (context.budget or 3 * context.evaluations) / (context.objectives + 1)
         return int(min(max(share, 4 * n + 10), 200 * n))
 
     def _take(self, solution: Solution, step: float = Member.step) -> float:
@@ -228,6 +227,8 @@ class Frontier(Machine):
 
     def _survey(self) -> None:
         losses = [each.score.losses for each in self.design if isinstance(each.score, Several)]
+        if 1 < len(losses) < 4 * DESIGN_SIZE:  # after that many, they may be no penalties at all
+            losses = list(compress(losses, ~penalties(np.array(losses)).any(axis=1)))
         if len(losses) > 1:
             self.skyline = Skyline.around(np.array(losses), self.context.rng)
             for solution in self.design:

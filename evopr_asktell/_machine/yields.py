@@ -27,7 +27,7 @@ class Yields:
 
     @property
     def worth(self) -> Array:
-        """Of one point from each source, as a multiple of the mean. An untried one is worth that."""
+        """Of a point from each source, as a multiple of the mean. An untried one is worth 1."""
         mean = self.gains.sum() / max(self.tries.sum(), 1) + 1e-300
         worth: Array = (self.gains / mean + 1) / (self.tries + 1)
         return worth

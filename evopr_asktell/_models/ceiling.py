@@ -6,6 +6,10 @@ import math
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
+import numpy as np
+
+from evopr_asktell._space.box import Array, Mask
+
 _LEVELS, _MOST_PENALTIES = 8, 3
 _HUGE = 1e6
 _SAME = 1e-3  # values are on one level if they agree to this share of their height
@@ -39,3 +43,14 @@ class Ceiling:
         for (level, count), (below, _) in islice(pairwise(above_the_best), _MOST_PENALTIES):
             if level - low > (_LONE if count == 1 else _REPEATED) * (below - low):
                 self.value = below / 2 + level / 2
+
+
+def penalties(table: Array) -> Mask:
+    """The entries that lie above a cliff in their column."""
+    limits = []
+    for column in np.sort(table, axis=0).T.tolist():
+        ceiling = Ceiling()
+        for value in column[:1] + column[:0:-1]:  # from the top, so that most are passed over
+            ceiling.notice(value)
+        limits.append(ceiling.value)
+    return table > np.array(limits)

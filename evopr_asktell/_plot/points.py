@@ -13,7 +13,7 @@ import numpy as np
 from evopr_asktell import _checks as check
 from evopr_asktell._optimizer import EvoPR, run_of
 from evopr_asktell._run.evaluations import Evaluation, Evaluations, Row, listed
-from evopr_asktell._run.results import Result, objectives_of
+from evopr_asktell._run.results import Result, objectives_of, senses_of
 from evopr_asktell._space.box import Array, Mask
 
 RunLike = EvoPR | Result | str | os.PathLike[str]
@@ -51,7 +51,7 @@ class Points:
     feasible: Mask
     outside: Mask  # the space or its rules
     failed: Mask
-    front: Mask  # with one objective, the evaluations that tie for the best
+    front: Mask
     maximize: list[bool | None]  # None where it is not known
 
     @classmethod
@@ -65,22 +65,17 @@ class Points:
         numbers = np.array([row.number for row in rows], dtype=int)
         feasible = np.array([all(c <= 0 for c in row.constraints) for row in rows], dtype=bool)
         outside = np.array([row.outside is not None for row in rows], dtype=bool)
-        ranked = feasible & ~outside
-        if count > 1:
-            front = np.isin(numbers, [row.number for row in _rows(result.front)])
-        else:
-            front = ranked & (values[:, 0] == result.fun)
-
-        maximize: list[bool | None]
+        told = [row.number for row in _rows(result.front)] if count > 1 else []
+        front = np.isin(numbers, told)
+        senses = listed(senses_of(result))
+        maximize: list[bool | None] = [None if up is None else bool(up) for up in senses]
         if isinstance(run, EvoPR):
-            maximize = list(map(bool, listed(run_of(run).settings.maximize)))
             places = numbers - np.searchsorted(run_of(run).record.forgotten, numbers)
         else:
-            maximize = _directions(values[ranked & np.isfinite(values).all(axis=1)], values[front])
             places = np.arange(1, len(rows) + 1) if len(rows) == result.nfev else numbers
         losses = values * [-1 if up else 1 for up in maximize]
         cut_short = np.array([count == 1 and row.cut_short for row in rows], dtype=bool)
-        failed = ~(losses < np.inf).all(axis=1) & ~cut_short & ~front
+        failed = ~(losses < np.inf).all(axis=1) & ~cut_short
         phases = np.array([row.phase for row in rows], dtype=object)
         return cls(result, rows, places, values, phases, feasible, outside, failed, front, maximize)
 
@@ -100,12 +95,3 @@ def _rows(evaluations: Sequence[Evaluation]) -> list[Row]:
         Row(e.x, e.id, e.phase, None, e.number, e.value, e.constraints, curve=(*e.curve.items(),))
         for e in evaluations
     ]
-
-
-def _directions(values: Array, front: Array) -> list[bool | None]:
-    """A Result does not say what was maximized, but only worse values lie beyond its front."""
-    if not len(front):
-        return [None] * values.shape[1]
-    below = (values < front.min(axis=0)).any(axis=0)
-    above = (values > front.max(axis=0)).any(axis=0)
-    return [None if low == high else bool(low) for low, high in zip(below, above, strict=True)]

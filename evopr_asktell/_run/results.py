@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from evopr_asktell._run.advice import Advice, Recommendation
-from evopr_asktell._run.evaluations import Evaluation, Row, Value, listed
+from evopr_asktell._run.evaluations import Evaluation, Row, Senses, Value, listed
 from evopr_asktell._run.frame import data_frame
 from evopr_asktell._searches.base import Phase
 from evopr_asktell._space.box import Array
@@ -207,6 +207,7 @@ class Result:
     _advice: Advice | None = None
     _objectives: Sequence[str] = ()
     _front: Sequence[Evaluation] = ()
+    _maximize: Senses | None = None
 
     @property
     def front(self) -> Sequence[Evaluation]:
@@ -274,6 +275,11 @@ def about(advised: Recommendation) -> str:
 def objectives_of(result: Result) -> Sequence[str]:
     """Their names, if there are several."""
     return result._objectives
+
+
+def senses_of(result: Result) -> Senses | None:
+    """Whether it maximized. One that an earlier release pickled does not say."""
+    return result._maximize
 
 
 def held_evaluations(result: Result) -> Sequence[Evaluation]:

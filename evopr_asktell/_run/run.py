@@ -192,6 +192,7 @@ class Run:
             _names=space.names,
             _advice=Advice(self.settings, best, evaluations.rows),
             _objectives=self.settings.objectives,
+            _maximize=self.settings.maximize,
             _front=Evaluations(record.front.rows(), [], space) if record.front else (),
         )
 

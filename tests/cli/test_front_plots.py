@@ -58,11 +58,6 @@ def test_the_front_stands_among_the_other_points(form, tmp_path):
     assert figure.texts[0].get_text() == "Pareto front (7 evaluations, 1 failed)"
 
 
-def test_a_direction_that_a_result_does_not_show_is_not_guessed():
-    (ax,) = plot_front(told([[1, 1], [2, 2]], maximize=[True, False]).result()).axes
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("value_1", "value_2")
-
-
 def test_three_objectives_get_a_panel_for_each_pair_coloured_by_the_third():
     figure = plot_front(wings(1))
     panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]

@@ -39,3 +39,17 @@ def test_a_stored_run_goes_on(tmp_path, monkeypatch, format, suffix, revision):
         opt.tell(candidate, 0.0)
     opt.save(path.with_suffix(".evopr"))
     assert EvoPR.load(path.with_suffix(".evopr")).result().fun == 11.0
+
+
+@pytest.mark.parametrize("suffix", READERS)
+def test_a_stored_run_with_several_objectives_goes_on(tmp_path, suffix):
+    path = Path(shutil.copy(SAMPLES / f"format-2-front{suffix}", tmp_path))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "This run's searches")
+        opt = READERS[suffix](path)
+    assert [member.value for member in opt.result().front] == [(1, 1), (2, 5), (4, 6)]
+    assert (opt.result().nfev, opt.result().nfail, len(opt.pending)) == (6, 1, 1)
+    opt.tell(opt.pending[0], {"lift": 7, "mass": 2}, [-1])
+    while not opt.done:
+        opt.tell(opt.ask(), [9, 0], [-1])
+    assert [member.value for member in opt.result().front] == [(1, 1), (2, 7)]

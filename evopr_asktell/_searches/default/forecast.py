@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
+from evopr_asktell._models.ceiling import penalties
 from evopr_asktell._models.normal import log_chance
 from evopr_asktell._models.process import Posterior, Process
 from evopr_asktell._searches.base import Score, Several
@@ -14,7 +16,7 @@ from evopr_asktell._searches.default.picker import taught
 from evopr_asktell._searches.default.skyline import Skyline
 from evopr_asktell._space.box import Array
 
-_HIGHEST = 100  # times the typical loss: a penalty counts as no more
+_FAR = 10  # times the front's extent
 
 
 @dataclass(eq=False)
@@ -37,11 +39,18 @@ class Forecast:
     ) -> Forecast:
         """The processes divide the objectives among them, and the last has the constraints too.
 
-        The scores that have values come first. Points beyond the scores are in flight.
+        Points beyond the scores are in flight. Some score must have values.
         """
-        shares = skyline.shares(np.array([s.losses for s in scores if isinstance(s, Several)]))
-        rises = shares - (base := shares.min(axis=0))
-        heights = np.log1p(np.minimum(rises, _HIGHEST * (1 + np.median(rises, axis=0))))
+        valued = {k: score.losses for k, score in enumerate(scores) if isinstance(score, Several)}
+        shares = skyline.shares(losses := np.array(list(valued.values())))
+        # A penalty counts as a failure. On the front, such a value is just a high price.
+        sound = ~(penalties(losses) & (shares > _FAR)).any(axis=1)
+        sound |= not sound.any()
+        order = list(compress(valued, sound))
+        order += sorted(set(range(len(scores))) - set(order))
+        points = np.concatenate([points[order], points[len(scores) :]])
+        shares, scores = shares[sound], [scores[place] for place in order]
+        heights = np.log1p(shares - (base := shares.min(axis=0)))
         mean, spread = heights.mean(axis=0), heights.std(axis=0) + 1e-12
         parts = np.array_split((heights - mean) / spread, len(processes), axis=1)
         limits = limits_of(scores, len(shares))

@@ -63,7 +63,7 @@ class Outlook(Picker):
         return choose(np.concatenate([woven, mutated(starts, _FAR, context)]), merit, held, context)
 
     def _ranked(self, among: Mask, skyline: Skyline) -> list[int]:
-        """The places of the points with values: by violation, then by their lag behind the front."""
+        """The places of the points with values, by violation and then by lag behind the front."""
         scores = zip(self.atlas.scores, among, strict=True)
         valued = {k: s for k, (s, counts) in enumerate(scores) if counts and isinstance(s, Several)}
         if not valued:

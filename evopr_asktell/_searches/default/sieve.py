@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from evopr_asktell._models.process import Process, distances
-from evopr_asktell._searches.base import Context, Several, Solution
+from evopr_asktell._searches.base import Context, Solution
 from evopr_asktell._searches.default.forecast import Forecast, log_gains
 from evopr_asktell._searches.default.skyline import Skyline
 from evopr_asktell._searches.default.weaving import Weave
@@ -31,15 +31,16 @@ def sifted(
     weave = Weave.of(skyline, skyline.draw(2 * count, rng, rays), moves, context)
     pool, starts = [*(skyline.members[k] for k in order[:_AROUND]), *recent], weave.starts
     points, centre = np.array([each.point for each in pool]), starts.mean(axis=0)
-    near = _nearest(points, starts[: 2 * count], context)
-    near.sort(key=lambda place: not isinstance(pool[place].score, Several))
+    near = list(dict.fromkeys([0, *_nearest(points, starts[: 2 * count], context)]))
     # At every size of stretch the points look alike to the process, so its lengths carry over.
     zoom = 0.3 / max(math.sqrt(np.square(points[near] - centre).mean()), 1e-9)
 
     def local(points: Array) -> Array:
         return np.where(box.unordered, points, 0.5 + (points - centre) * zoom)
 
-    forecast = Forecast.of([process], 1, local(points[near]), [pool[k].score for k in near], skyline)
+    forecast = Forecast.of(
+        [process], 1, local(points[near]), [pool[k].score for k in near], skyline
+    )
     shares, chance = forecast(local(box.round_all(weave.points)), _DARING)
     rays = rays[:: len(rays) // _RAYS + 1]
     lengths, reach, chosen = skyline.lengths(shares, rays), skyline.reach[rays], list[int]()

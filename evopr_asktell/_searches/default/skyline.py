@@ -1,6 +1,6 @@
 """The elite set of a run with several objectives: the best solution in each of many directions.
 
-A direction is a ray from a reference point, just beyond the worst corner of the front, towards
+A direction is a ray from a reference point, beyond the worst corner of the front, towards
 the front. How far along the rays the solutions reach gives the hypervolume (Deng and Zhang, 2019),
 at a cost that depends neither on the size of the front nor much on the number of objectives.
 """
@@ -12,17 +12,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evopr_asktell._models.dominance import undominated
-from evopr_asktell._models.knobs import K
 from evopr_asktell._searches.base import Several, Solution
 from evopr_asktell._space.box import Array, Indices
 
 _RAYS = 1024
-_MARGIN = 0.1  # between the front's worst corner and the reference, as a share of its extent
-_TRADE = 1e-3  # an end of the front does not give a whole unit to gain less than this
+# Between the front's worst corner and the reference, as a share of its extent. A young front is
+# shorter than the true one, and with a narrow margin nothing would reward making it longer.
+_MARGIN = 0.6
+_TRADE = 0.01  # an end of the front does not give a whole unit to gain less than this
 _PENALTY = 1e4  # times the front's extent
 _SPARE = 256  # members that may have lost all their rays, before they are dropped
 _DRIFT = 0.15  # the change of the front's extent at which the rays are drawn anew
-_SHRINK = 10  # the most by which they close in at a time: a young front understates its extent
+_SHRINK = 10  # the most by which they close in at a time
 
 
 @dataclass(eq=False)
@@ -39,7 +40,8 @@ class Skyline:
 
     slants: Array  # a column for each ray, which advances by 1 / slant in each objective
     low: Array
-    unit: Array
+    unit: Array  # the front's extent
+    guess: Array  # of that, from the design
     reach: Array  # along each ray
     owners: Indices  # the member that reaches furthest on each
     table: Array  # the members' losses, with room for more
@@ -58,7 +60,7 @@ class Skyline:
             rays /= np.linalg.norm(rays, axis=0)
         unit = np.array([_typical(rises) for rises in (losses - low).T])
         reach, owners = np.full(_RAYS, -np.inf), np.zeros(_RAYS, int)
-        return cls(1 / rays, low, unit, reach, owners, np.zeros((_RAYS + _SPARE, m)))
+        return cls(1 / rays, low, unit, unit, reach, owners, np.zeros((_RAYS + _SPARE, m)))
 
     @property
     def losses(self) -> Array:
@@ -74,7 +76,7 @@ class Skyline:
 
     def lengths(self, shares: Array, rays: Indices | slice = slice(None)) -> Array:
         """How far each row reaches along each ray: less than 0 if it is beyond the reference."""
-        room, slants = 1 + K.get("margin", 0.6) - shares, self.slants[:, rays]
+        room, slants = 1 + _MARGIN - shares, self.slants[:, rays]
         lengths: Array = room[..., 0, None] * slants[0]
         for k in range(1, len(slants)):
             np.minimum(lengths, room[..., k, None] * slants[k], out=lengths)
@@ -104,7 +106,7 @@ class Skyline:
 
     def ends(self) -> Indices:
         """For each objective, the member that is best in it."""
-        ends: Indices = _tilted(self.shares(self.losses)).argmin(axis=0)
+        ends: Indices = self._tilted(self.shares(self.losses)).argmin(axis=0)
         return ends
 
     def outline(self) -> list[Member]:
@@ -113,7 +115,7 @@ class Skyline:
         return [self.members[place] for place in places.tolist()]
 
     def review(self) -> bool:
-        """Draws the rays anew if the front has moved. False if it has too few new members to look."""
+        """Draws the rays anew if the front has moved. False if too little is new to look."""
         if self.changed <= len(self.members) // 16:
             return False
         self.changed, (low, unit) = 0, self._extent()
@@ -127,7 +129,8 @@ class Skyline:
         weights = (np.sqrt(widths) / [1 + member.misses for member in self.members])[self.owners]
         among = np.arange(_RAYS) if among is None else among
         total = np.cumsum(weights[among])
-        return among[total.searchsorted(total[-1] * rng.random(count))]
+        rays: Indices = among[total.searchsorted(total[-1] * rng.random(count))]
+        return rays
 
     def neighbours(self, rays: Indices) -> Indices:
         """A row for each ray: its owner, and then the others from the side of the gap."""
@@ -144,11 +147,22 @@ class Skyline:
         self.members = [self.members[place] for place in kept.tolist()]
         self.owners = kept.searchsorted(owners)
 
+    def _tilted(self, shares: Array) -> Array:
+        """Among these, a tiny gain in one objective does not make up for a large loss in another.
+
+        A loss is not large just because the front is still narrow, or it would never widen.
+        """
+        losses = shares * np.minimum(self.unit / self.guess, 1)
+        tilted: Array = shares + _TRADE * losses.sum(axis=-1, keepdims=True)
+        return tilted
+
     def _extends(self, losses: Array) -> bool:
         """Whether it lies beyond the reference, and yet belongs to the front."""
-        if (shares := self.shares(losses)).max() <= 1 + K.get("margin", 0.6):
+        if (shares := self.shares(losses)).max() <= 1 + _MARGIN:
             return False
-        return not (_tilted(self.shares(self.losses)) <= _tilted(shares)).all(axis=1).any()
+        return (
+            not (self._tilted(self.shares(self.losses)) <= self._tilted(shares)).all(axis=1).any()
+        )
 
     def _lowest(self) -> Indices:
         """For each objective, the best member among those with no penalty in another."""
@@ -159,7 +173,7 @@ class Skyline:
 
     def _rim(self) -> Indices:
         """For each objective, the member of the front that is worst in it."""
-        (sound,) = undominated(_tilted(self.shares(self.losses))).nonzero()
+        (sound,) = undominated(self._tilted(self.shares(self.losses))).nonzero()
         rim: Indices = sound[self.losses[sound].argmax(axis=0)]
         return rim
 
@@ -168,12 +182,6 @@ class Skyline:
         low, high = self.losses[self._lowest()].min(axis=0), self.losses[self._rim()].max(axis=0)
         told = high - low > 1e-12 * (np.abs(high) + self.unit)
         return low, np.where(told, np.maximum(high - low, self.unit / _SHRINK), self.unit)
-
-
-def _tilted(shares: Array) -> Array:
-    """Among these, a tiny gain in one objective does not make up for a large loss in another."""
-    tilted: Array = shares + K.get("trade", 0.01) * shares.sum(axis=-1, keepdims=True)
-    return tilted
 
 
 def _typical(rises: Array) -> float:

@@ -56,7 +56,10 @@ class Weave(Search):
         parents = [skyline.members[place] for place in order[rows, 0].tolist()]
         a, b, c, d = (skyline.points(order[rows, rank]) for rank in (0, *ranks))
         shares, normal = rng.random((count, 1)), rng.standard_normal((count, n))
-        some, one = rng.random((count, n)) < shares, np.arange(n) == rng.integers(n, size=(count, 1))
+        some, one = (
+            rng.random((count, n)) < shares,
+            np.arange(n) == rng.integers(n, size=(count, 1)),
+        )
         steps = np.array([parent.step for parent in parents])
         steps *= np.exp(0.5 * rng.standard_normal(count) * (moves == Move.STEP))
         half_cell = 0.5 / np.where(box.levels, box.levels, np.inf)
@@ -66,7 +69,8 @@ class Weave(Search):
             Move.BETWEEN: a + (0.25 + shares / 2) * (b - a),
             Move.BEYOND: a + (0.3 + shares) * (a - b),
             Move.EXCHANGE: np.where(some, b, a),
-            Move.DRIFT: a + (0.3 + 0.7 * shares) * (c - d) * (some | (rng.random((count, 1)) < 0.3)),
+            Move.DRIFT: a
+            + (0.3 + 0.7 * shares) * (c - d) * (some | (rng.random((count, 1)) < 0.3)),
             Move.BLEND: (a + b + c + d) / 4,
         }
         points = np.array([made[move] for move in Move])[moves, np.arange(count)]
