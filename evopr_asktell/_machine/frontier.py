@@ -11,7 +11,6 @@ with few or discrete variables, the `Outlook` puts points of a global model betw
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from itertools import compress
 
 import numpy as np
 
@@ -228,7 +227,8 @@ class Frontier(Machine):
     def _survey(self) -> None:
         losses = [each.score.losses for each in self.design if isinstance(each.score, Several)]
         if 1 < len(losses) < 4 * DESIGN_SIZE:  # after that many, they may be no penalties at all
-            losses = list(compress(losses, ~penalties(np.array(losses)).any(axis=1)))
+            rows = zip(losses, penalties(np.array(losses)), strict=True)
+            losses = [row for row, penalized in rows if not penalized.any()]
         if len(losses) > 1:
             self.skyline = Skyline.around(np.array(losses), self.context.rng)
             for solution in self.design:

@@ -44,7 +44,7 @@ class Forecast:
         valued = {k: score.losses for k, score in enumerate(scores) if isinstance(score, Several)}
         shares = skyline.shares(losses := np.array(list(valued.values())))
         # A penalty counts as a failure. On the front, such a value is just a high price.
-        sound = ~(penalties(losses) & (shares > _FAR)).any(axis=1)
+        sound = np.asarray(~(penalties(losses) & (shares > _FAR)).any(axis=1))
         sound |= not sound.any()
         order = list(compress(valued, sound))
         order += sorted(set(range(len(scores))) - set(order))
