@@ -116,7 +116,7 @@ def stamp(solver: Solver, *, constrained: bool = False) -> str:
     if isinstance(solver, Variant) and not reads_values:
         solver = replace(solver, answer="best")  # A recommendation is not a point that it asks.
     probes = PROBES + VALUE_PROBES * reads_values + CONSTRAINED_PROBES * constrained
-    return digest(_asked(solver, probe) for probe in probes)
+    return digest(asked(solver, probe) for probe in probes)
 
 
 def digest(arrays: Iterable[Vector]) -> str:
@@ -128,7 +128,8 @@ def digest(arrays: Iterable[Vector]) -> str:
     return total.hexdigest()[:10]
 
 
-def _asked(solver: Solver, probe: Probe) -> Vector:
+def asked(solver: Solver, probe: Probe) -> Vector:
+    """The points that a solver asks on a probe."""
     points = []
 
     def noting(x: Vector) -> float:

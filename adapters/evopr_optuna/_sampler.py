@@ -213,7 +213,7 @@ def _check(name: str, value: object, wanted: str, is_valid: Callable[[Any], bool
 def _check_directions(count: int, method: Method) -> None:
     """Lets the optimizer refuse in the first trial, before any evaluation is spent."""
     try:
-        EvoPR([(0, 1)], objectives=count, method=method)
+        EvoPR({"x": (0, 1)}, objectives=count, method=method)
     except ValueError as error:
         raise ValueError(
             f"EvoPRSampler cannot search a study with {count} directions, because its {error}"

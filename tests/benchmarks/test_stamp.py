@@ -1,7 +1,9 @@
+from functools import cache
+
 import numpy as np
 
 from benchmarks.ours import Variant
-from benchmarks.stamp import digest, stamp
+from benchmarks.stamp import PROBES, asked, digest, stamp
 from evopr_asktell import EvoPR
 
 
@@ -10,9 +12,16 @@ def test_a_stamp_follows_the_points_and_not_the_spelling():
 
 
 def test_the_probes_reach_every_part_of_the_default_method():
-    parts = "design separable transect model quasi-newton coordinate covariance relinking rebuild"
-    specs = ["auto", *(f"auto:without={part}" for part in parts.split())]
-    assert len({stamp(Variant.parse(spec)) for spec in specs}) == len(specs)
+    parts = "design global separable transect model quasi-newton coordinate covariance"
+    probes = sorted(PROBES, key=lambda probe: -len(probe.problem.lower))  # these fit no models
+
+    @cache
+    def points(spec, place):
+        return digest([asked(Variant.parse(spec), probes[place])])
+
+    for part in *parts.split(), "relinking", "rebuild":
+        spec = f"auto:without={part}"
+        assert any(points(spec, k) != points("auto", k) for k in range(len(probes))), part
 
 
 def test_work_on_constraints_changes_only_the_constrained_stamp(monkeypatch):
