@@ -24,15 +24,29 @@ from evopr_asktell._searches.trail import Trail
 from evopr_asktell._space.box import Array
 
 _GAIN = 1e-3  # of the front's extent: anything less is no progress
+_FURTHEST = 1e100  # of the same, so that no sum overflows
+
+
+@dataclass(eq=False)
+class Aim:
+    """A weighted sum of the objectives, each as a share of the front's extent."""
+
+    low: Array
+    unit: Array
+    weights: Array
+
+    def read(self, score: Score) -> Score:
+        if not isinstance(score, Several):
+            return score
+        limit = _FURTHEST * self.unit
+        value = float(np.clip(score.losses - self.low, -limit, limit) / self.unit @ self.weights)
+        return Constrained.of(value, score.constraints) if score.constraints else (0.0, value)
 
 
 @dataclass(eq=False)
 class Errand:
-    """It lowers `(losses - low) @ weights`, and its machine sees that as the only value."""
-
-    machine: Adaptive
-    low: Array
-    weights: Array
+    machine: Adaptive  # it sees the aim as the only objective
+    aim: Aim
     patience: float  # how many evaluations it goes on without progress
     mark: Score = FAILED  # its score at the last progress
     idle: int = 0
@@ -40,31 +54,19 @@ class Errand:
 
     @classmethod
     def start(
-        cls,
-        low: Array,
-        weights: Array,
-        length: int,
-        known: list[Solution],
-        method: Method,
-        context: Context,
+        cls, aim: Aim, length: int, known: list[Solution], method: Method, context: Context
     ) -> Errand:
         """It has `length` evaluations, and takes up the known ones as a run does its record."""
         own = replace(context, budget=len(known) + length, evaluations=len(known), objectives=1)
         machine = Adaptive.start(Method.auto(without=[*method.without, "global"]), own)
-        self = cls(machine, low, weights, max(3 * context.n + 10, length / 4))
-        scores = [self.read(solution.score) for solution in known]
+        self = cls(machine, aim, max(3 * context.n + 10, length / 4))
+        scores = [self.aim.read(solution.score) for solution in known]
         machine.recover(Trail(np.array([solution.point for solution in known]), scores))
         self.mark = min(scores)
         return self
 
-    def read(self, score: Score) -> Score:
-        if not isinstance(score, Several):
-            return score
-        value = float((score.losses - self.low) @ self.weights)
-        return Constrained.of(value, score.constraints) if score.constraints else (0.0, value)
-
     def observe(self, search: Search, batch: Batch, scores: list[Score], width: int) -> None:
-        context, scores = self.machine.context, [self.read(score) for score in scores]
+        context, scores = self.machine.context, [self.aim.read(score) for score in scores]
         context.evaluations, context.width = context.evaluations + len(scores), width
         self.machine.observe(search, batch, scores)
         self.idle, self.begun = self.idle + len(scores), True

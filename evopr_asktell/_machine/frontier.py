@@ -10,13 +10,13 @@ with few or discrete variables, the `Outlook` puts points of a global model betw
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from evopr_asktell._machine.base import Machine, Origin
 from evopr_asktell._machine.elite import EliteSet
-from evopr_asktell._machine.errand import Errand
+from evopr_asktell._machine.errand import Aim, Errand
 from evopr_asktell._machine.prospector import lifetime, models_whole, opening
 from evopr_asktell._machine.yields import ERRAND, MODEL, SIEVE, Yields
 from evopr_asktell._method import Method
@@ -61,6 +61,7 @@ class Frontier(Machine):
     design: list[Solution] = field(default_factory=list)
     recent: list[Solution] = field(default_factory=list)
     errand: Errand | None = None
+    noisy: bool = False  # as an errand has found
     eager: bool = True  # until the first errands are over
     running: dict[Search, Errand | None] = field(default_factory=dict)
     debt: float = 0.0  # of the errands to the weaves
@@ -81,29 +82,33 @@ class Frontier(Machine):
     def recover(self, trail: Trail) -> None:
         for place in range(len(trail)):
             self._take(trail[place])
-            if self.skyline is None and place + 1 >= DESIGN_SIZE:
+            if place + 1 >= DESIGN_SIZE and isinstance(trail.scores[place], Several):
                 self._survey()
             self._review()
-        if self.skyline:
+        if len(trail) >= DESIGN_SIZE:
+            self._survey()
+            self._review()
             self.context.reseed(len(trail))
             # A run that is often broken off must not spend itself on the same first errand.
             turn = len(trail) // self._length() % len(self.aims)
             self.aims = self.aims[turn:] + self.aims[:turn]
 
     def open(self) -> Search | None:
-        if (skyline := self.skyline) is None:
+        if (skyline := self.skyline) is None and not self._guided:
             return None if self.running else self._run(self._design())
         self._review()
         if self.errand and self.errand.over:
+            self.noisy = self.noisy or self.errand.machine.findings.terrain.noisy
             self.errand, self.eager = None, bool(self.aims)
-        if self.debt <= 0 or not skyline.members:
-            self.errand = self.errand or self._errand(skyline)
+        if self.debt <= 0 or not (skyline and skyline.members):
+            self.errand = self.errand or self._errand()
             if search := self.errand.machine.open():
                 return self._run(search, self.errand)
-        if not skyline.members:
+        if not (skyline and skyline.members):
             return None
         weave = self._weave(skyline)
-        odds = _EAGER if self.eager else min(max(self.yields.odds(ERRAND), 0.3), 2)
+        # Each woven point buys the errands `odds` of their own, but they cannot save them up.
+        odds = _EAGER if self.eager else self.yields.odds(ERRAND)
         self.debt = max(self.debt - len(weave.points) * odds, -len(weave.points))
         return self._run(weave)
 
@@ -112,7 +117,7 @@ class Frontier(Machine):
         for index, score in enumerate(scores):
             solution = Solution(context.box.round(batch[index]), score)
             if isinstance(search, Weave):
-                search.report(index, gain := self._take(solution, search.steps[index]))
+                search.report(index, score, gain := self._take(solution, search.steps[index]))
                 source = SIEVE if search.sifted else search.moves[index]
                 self.yields.note(source, gain, context.evaluations)
             elif errand:
@@ -122,15 +127,16 @@ class Frontier(Machine):
         if errand:
             self.debt += len(scores)
             errand.observe(search, batch, scores, context.width)
+            self._survey()
         else:
             search.observe(batch, scores)
 
     def close(self, search: Search) -> Search | None:
-        if errand := self.running.pop(search):
-            if (follows := errand.machine.close(search)) and not errand.over:
-                return self._run(follows, errand)
-        elif self.skyline is None:
-            self._survey()
+        errand = self.running.pop(search)
+        follows = errand.machine.close(search) if errand else None
+        if errand and follows and errand is self.errand and not errand.over:
+            return self._run(follows, errand)
+        self._survey()
         return None
 
     def spare(self) -> tuple[Array, Phase]:
@@ -160,8 +166,7 @@ class Frontier(Machine):
             return False
         if idle or opening(self.context) or outlook.starved(outlook.atlas.known):
             return True
-        odds = self.yields.odds(MODEL) ** 2
-        self.credit += min(max(odds / (1 + odds), 0.1), 0.9)
+        self.credit += self.yields.share(MODEL)
         due = self.credit >= 1
         self.credit -= due
         return due
@@ -175,6 +180,12 @@ class Frontier(Machine):
     @property
     def _relinks(self) -> bool:
         return "relinking" not in self.method.without
+
+    @property
+    def _guided(self) -> bool:
+        """Whether the design is over, and broken constraints show the way to points with values."""
+        pointers = (s.score < FAILED and not isinstance(s.score, Several) for s in self.design)
+        return len(self.design) >= DESIGN_SIZE and any(pointers)
 
     def _run(self, search: Search, errand: Errand | None = None) -> Search:
         self.running[search] = errand
@@ -190,24 +201,29 @@ class Frontier(Machine):
         context, rng = self.context, self.context.rng
         count = max(min(context.width, 32), min(2 + context.evaluations // 100, 16))
         worth = self.yields.worth[: moves_of(self._relinks)] + 0.15  # so that none dies out
-        odds = min(max(self.yields.odds(SIEVE) ** 2, 0.25), 6)
-        if self.sieve and not self.outlook and rng.random() < odds / (1 + odds):
+        if self.sieve and not self.outlook and rng.random() < self.yields.share(SIEVE):
             count, worth = min(count, max(8, context.width)), worth + worth.mean()
             moves = rng.choice(len(worth), OFFERS * count, p=worth / worth.sum())
             return sifted(self.sieve, skyline, self.recent, moves, context)
         moves = rng.choice(len(worth), count, p=worth / worth.sum())
         return Weave.of(skyline, skyline.draw(count, rng), moves, context)
 
-    def _errand(self, skyline: Skyline) -> Errand:
-        context, known = self.context, self.design + self.recent
-        weights = np.ones(context.objectives)
+    def _errand(self) -> Errand:
+        context, skyline = (
+            replace(self.context, noisy=self.noisy or self.context.noisy),
+            self.skyline,
+        )
+        known, weights = self.design + self.recent, np.ones(context.objectives)
+        if skyline is None:  # it only looks for points that have values
+            aim = Aim(0 * weights, weights, 0 * weights)
+            return Errand.start(aim, self._length(), known, self.method, context)
         if skyline.members:  # until then, it looks for a feasible point
             weights = self.aims.pop(0) if self.aims else context.rng.dirichlet(weights)
             fresh = {solution.point.tobytes() for solution in known}
             older = [each for each in skyline.outline() if each.point.tobytes() not in fresh]
             known = [*self.design, *older, *self.recent]
-        weights = weights / skyline.unit
-        return Errand.start(skyline.low, weights, self._length(), known, self.method, context)
+        aim = Aim(skyline.low, skyline.unit, weights)
+        return Errand.start(aim, self._length(), known, self.method, context)
 
     def _length(self) -> int:
         """Of an errand. Without a budget they grow with the run."""
@@ -219,18 +235,22 @@ class Frontier(Machine):
         """Gives its gain in hypervolume."""
         if self.skyline is None:
             self.design.append(solution)
+            del self.design[:-_RECENT]
             return 0.0
         self.recent.append(solution)
         del self.recent[:-_RECENT]
         return self.skyline.admit(solution, step)
 
     def _survey(self) -> None:
+        """Makes the skyline, once two evaluations have shown the objectives' sizes."""
+        if self.skyline:
+            return
         losses = [each.score.losses for each in self.design if isinstance(each.score, Several)]
         if 1 < len(losses) < 4 * DESIGN_SIZE:  # after that many, they may be no penalties at all
             rows = zip(losses, penalties(np.array(losses)), strict=True)
             losses = [row for row, penalized in rows if not penalized.any()]
         if len(losses) > 1:
-            self.skyline = Skyline.around(np.array(losses), self.context.rng)
+            self.skyline, self.errand = Skyline.around(np.array(losses), self.context.rng), None
             for solution in self.design:
                 self.skyline.admit(solution)
 

@@ -11,6 +11,8 @@ from evopr_asktell._space.box import Array
 
 # The sources are the moves, and then these. Each competes with all that come before it.
 SIEVE, ERRAND, MODEL = range(len(Move), len(Move) + 3)
+# Odds are this power of how many times better a source does, but within these limits.
+_ODDS = {SIEVE: (2, 1 / 4, 6.0), ERRAND: (1, 0.3, 2.0), MODEL: (2, 1 / 9, 9.0)}
 
 
 @dataclass(eq=False)
@@ -33,6 +35,10 @@ class Yields:
         return worth
 
     def odds(self, source: int) -> float:
-        """How many times better it does than those before it."""
-        worth, tries = self.worth, self.tries[:source]
-        return float(worth[source] / ((worth[:source] * tries).sum() / (tries.sum() + 1e-9) + 1e-9))
+        """How many points it should get for each one of the sources before it."""
+        worth, tries, (power, least, most) = self.worth, self.tries[:source], _ODDS[source]
+        others = (worth[:source] * tries).sum() / (tries.sum() + 1e-9)
+        return min(max(float((worth[source] / (others + 1e-9)) ** power), least), most)
+
+    def share(self, source: int) -> float:
+        return (odds := self.odds(source)) / (1 + odds)

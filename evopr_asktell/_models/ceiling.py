@@ -11,6 +11,7 @@ import numpy as np
 from evopr_asktell._space.box import Array, Mask
 
 _LEVELS, _MOST_PENALTIES = 8, 3
+_TOP = 32  # of a table's distinct values, the highest that are looked at
 _HUGE = 1e6
 _SAME = 1e-3  # values are on one level if they agree to this share of their height
 _LONE, _REPEATED = 1e3, 20.0  # how many times higher than all others a penalty is
@@ -48,9 +49,10 @@ class Ceiling:
 def penalties(table: Array) -> Mask:
     """The entries that lie above a cliff in their column."""
     limits = []
-    for column in np.sort(table, axis=0).T.tolist():
-        ceiling = Ceiling()
-        for value in column[:1] + column[:0:-1]:  # from the top, so that most are passed over
+    for column in table.T:
+        (levels, counts), ceiling = np.unique(column, return_counts=True), Ceiling()
+        top = np.repeat(levels[-_TOP:], np.minimum(counts[-_TOP:], 2))
+        for value in *levels[:-_TOP][:1].tolist(), *top[::-1].tolist():
             ceiling.notice(value)
         limits.append(ceiling.value)
     return table > np.array(limits)

@@ -28,10 +28,12 @@ def undominated(losses: Array) -> Mask:
 def dominated(losses: Array, rivals: Array) -> Mask:
     """Which of `losses` a row of `rivals` dominates."""
     beaten = np.zeros(len(losses), dtype=bool)
-    if min(len(losses), len(rivals)) <= _FEW:
-        for place, row in enumerate(losses) if len(losses) < len(rivals) else ():
+    if len(losses) <= min(len(rivals), _FEW):
+        for place, row in enumerate(losses):
             beaten[place] = ((rivals <= row).all(axis=1) & (rivals != row).any(axis=1)).any()
-        for rival in rivals if len(losses) >= len(rivals) else ():
+        return beaten
+    if len(rivals) <= _FEW:
+        for rival in rivals:
             beaten |= (rival <= losses).all(axis=1) & (rival != losses).any(axis=1)
         return beaten
     for start in range(0, len(rivals), _BLOCK):

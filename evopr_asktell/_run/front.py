@@ -7,6 +7,7 @@ from itertools import compress
 
 import numpy as np
 
+from evopr_asktell._models.ceiling import penalties
 from evopr_asktell._models.dominance import dominated, undominated
 from evopr_asktell._run.evaluations import Row
 from evopr_asktell._searches.base import LARGEST_VALUE
@@ -48,6 +49,10 @@ class Front:
         if not (rows := self.rows()):
             return None
         losses = np.clip(self.losses, -LARGEST_VALUE, LARGEST_VALUE)
+        # Beside one value of 1e10, all others of that objective would seem equally good.
+        extreme = np.asarray((penalties(losses) | penalties(-losses)).any(axis=1))
+        if not extreme.all():
+            rows, losses = list(compress(rows, (~extreme).tolist())), losses[~extreme]
         rises = losses - losses.min(axis=0)
         shares = rises / np.maximum(rises.max(axis=0), 1e-300)
         return rows[int((shares.max(axis=1) + 1e-6 * shares.sum(axis=1)).argmin())]

@@ -81,7 +81,10 @@ def _each(argument: str, given: Any, names: tuple[str, ...], wanted: str) -> lis
     held = check.plain(given)
     if isinstance(held, list | tuple) and len(held) == 1:
         held = check.plain(held[0])
-    if not isinstance(held, list | tuple) or len(held) != len(names):
+    # Labels that are nearly the names were meant as names, and may be in another order.
+    spelt = {str(label).strip().casefold() for label in (*labels, *getattr(given, "_fields", ()))}
+    misspelt = spelt & {name.strip().casefold() for name in names}
+    if misspelt or not isinstance(held, list | tuple) or len(held) != len(names):
         raise ValueError(
             f"{argument} is {check.show(given)}: give {wanted} for each of the {len(names)} "
             f"objectives {check.show(list(names))}, as a list in that order or as a dict."

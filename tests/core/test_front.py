@@ -1,8 +1,10 @@
 """Several objectives: the front that is reported, and how good a one is found."""
 
 import pickle
+from collections import namedtuple
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from evopr_asktell import Choice, EvoPR, Integer, Method, Real, minimize
@@ -129,6 +131,30 @@ def test_a_front_along_a_constraint_that_the_design_misses():
         x = (candidate := opt.ask()).x
         opt.tell(candidate, bowls(x), [(x[1] - 3.734) ** 2 + (x[2] - 1.234) ** 2 - 0.25])
     assert shortfall(values(opt.result().front) - 4) < 0.1  # the tube is 2 from the free front
+
+
+def test_broken_constraints_lead_to_the_few_points_that_have_values():
+    opt = EvoPR([(-9, 5)] * 8, objectives=2, budget=400, seed=0)
+    while not opt.done:
+        x = (candidate := opt.ask()).x
+        excess = np.sum((x - 1.6) ** 2) - 9
+        opt.tell(candidate, None if excess > 0 else bowls(x), [excess])
+    assert shortfall(values(opt.result().front)) < 0.1
+
+
+@pytest.mark.parametrize("extreme", [(1e10, 0), (-np.inf, 9.5)])
+def test_an_extreme_member_does_not_shift_the_balance(extreme):
+    opt = EvoPR([(0, 9)], objectives=2)
+    for x, told in enumerate([(1, 9), (2, 6), (4, 4), (6, 2), (9, 1), extreme]):
+        opt.add([x], told)
+    assert (opt.result().fun, len(opt.result().front)) == ((4, 4), 6)
+
+
+def test_misspelt_labels_are_not_read_in_order():
+    opt = EvoPR(BOX, objectives=["mass", "lift"])
+    for row in pd.Series({"lift": 1, "Mass": 2}), namedtuple("Row", "lift weight")(1, 2):
+        with pytest.raises(ValueError, match="each of the 2 objectives"):
+            opt.add([0, 0, 0], row)
 
 
 def test_every_point_obeys_the_rules():

@@ -10,7 +10,7 @@ from evopr_asktell._models.process import Process, distances
 from evopr_asktell._searches.base import Context, Solution
 from evopr_asktell._searches.default.forecast import Forecast, log_gains
 from evopr_asktell._searches.default.skyline import Skyline
-from evopr_asktell._searches.default.weaving import Weave
+from evopr_asktell._searches.default.weaving import Weave, outcome
 from evopr_asktell._space.box import Array, Indices
 
 OFFERS = 16  # for each point that is picked
@@ -29,7 +29,9 @@ def sifted(
     (order,) = skyline.neighbours(skyline.draw(1, rng))
     rays = np.flatnonzero(np.isin(skyline.owners, order[:_STRETCH]))
     weave = Weave.of(skyline, skyline.draw(2 * count, rng, rays), moves, context)
-    pool, starts = [*(skyline.members[k] for k in order[:_AROUND]), *recent], weave.starts
+    # A plateau counts once, or the nearest points might show no slope at all.
+    known = [*(skyline.members[k] for k in order[:_AROUND]), *recent]
+    pool, starts = list({outcome(each.score): each for each in known}.values()), weave.starts
     points, centre = np.array([each.point for each in pool]), starts.mean(axis=0)
     near = list(dict.fromkeys([0, *_nearest(points, starts[: 2 * count], context)]))
     # At every size of stretch the points look alike to the process, so its lengths carry over.
@@ -58,6 +60,7 @@ def _nearest(points: Array, starts: Array, context: Context) -> list[int]:
     order = gaps.argsort(kind="stable")
     extent = np.linalg.norm(starts - starts.mean(axis=0), axis=1).max()
     cell = _CELL * max(gaps[order[:_FITTED][-1]], extent, 1e-9)
+    # Irrational weights make one number of a cell's coordinates, which is quicker to sort.
     keys = (np.floor(points[order] / cell) * np.sqrt(np.arange(2, context.n + 2))).sum(axis=1)
     places: list[int] = order[np.sort(np.unique(keys, return_index=True)[1])][:_FITTED].tolist()
     return places

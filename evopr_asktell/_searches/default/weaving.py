@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evopr_asktell._searches.base import Batch, Context, Phase, Score, Search
+from evopr_asktell._searches.base import Batch, Context, Phase, Score, Search, Several
 from evopr_asktell._searches.default.paths import mutated
 from evopr_asktell._searches.default.skyline import Member, Skyline
 from evopr_asktell._space.box import Array, Indices, clip
@@ -25,6 +25,11 @@ class Move(enum.IntEnum):
     EXCHANGE = 4  # takes some of its variables
     DRIFT = 5  # along the path between two others
     BLEND = 6  # to a mean of several
+
+
+def outcome(score: Score) -> object:
+    """What is equal for points on one plateau. Failures are on none."""
+    return (score.losses, score.constraints) if isinstance(score, Several) else object()
 
 
 def moves_of(relinks: bool) -> int:
@@ -96,9 +101,10 @@ class Weave(Search):
     def observe(self, batch: Batch, scores: list[Score]) -> None:
         self.over = True
 
-    def report(self, index: int, gain: float) -> None:
-        """Lets a point's parent learn of its gain."""
+    def report(self, index: int, score: Score, gain: float) -> None:
+        """Lets a point's parent learn of its result. On a plateau it takes longer steps."""
         parent = self.parents[index]
         parent.misses += not gain
         if self.moves[index] == Move.STEP:
-            parent.step = min(parent.step * (1.5 if gain else 0.85), _LONGEST_STEP)
+            longer = gain or outcome(score) == outcome(parent.score)
+            parent.step = min(parent.step * (1.5 if longer else 0.85), _LONGEST_STEP)
