@@ -95,6 +95,12 @@ def run(args: Namespace) -> int:
         evaluator = _evaluator(args, file)
         for note in evaluator.notes:
             say(f"Note: {note}")
+        if (best := file.run.record.leader) and len(best.constraints) > args.constraints:
+            say(
+                f"Note: earlier evaluations have {counted(len(best.constraints), 'constraint')}, "
+                f"and these will have {args.constraints}, so a point may pass for feasible that is "
+                f"not. Is --constraints {len(best.constraints)} meant?"
+            )
         return (_try if args.trial else _optimize)(args, file, evaluator)
 
 

@@ -175,10 +175,25 @@ def test_a_mistake_in_a_later_run_costs_nothing_either(evopr):
     assert [(e["id"], e["reason"]) for e in told] == [(id, None) for id in range(5)]
 
 
-def test_forgotten_constraints_stop_the_run_early(evopr):
+@pytest.mark.parametrize(
+    ("script", "tried"),
+    [
+        ("echo $1 0 0", 2),
+        ("[ $2 != 1 ] && echo $1 0 0", 3),
+        ("""echo '{"value": 1, "constraints": [2, 3]}'""", 2),
+    ],
+)
+def test_forgotten_constraints_stop_the_run_early(evopr, script, tried):
     evopr.init("--budget", 20, space=X)
-    assert "--constraints 2" in evopr(*RUN, *sh("echo $1 0 0"), code=3).err
-    assert (evopr.status()["nfev"], evopr.status()["pending"]) == (0, [0, 1])
+    assert "--constraints 2" in evopr(*RUN, *sh(script), code=3).err
+    assert (evopr.status()["nfev"], evopr.status()["pending"]) == (0, list(range(tried)))
+
+
+def test_constraints_that_a_later_run_leaves_out_get_a_note(evopr):
+    evopr.init("--budget", 1, space=X)
+    options = "--pattern", "drag", *sh("echo drag 1 load 2")
+    assert "Note" not in evopr(*RUN, "--constraints", 1, "--pattern", "load", *options).err
+    assert "Is --constraints 1 meant?" in evopr(*RUN, "--try", *options).err
 
 
 def test_a_program_that_breaks_later_has_its_failures_recorded(evopr):

@@ -20,7 +20,7 @@ from evopr_asktell._storage.run_file import RunFile
 # How many failures in a row end a run: few while the program has yet to work, for it is probably
 # broken, and many once it has, for the search may only be crossing a bad region.
 FAILURES_AT_FIRST, FAILURES_LATER = 10, 100
-_MISCOUNTS = 2  # and fewer still if all that it gives is the wrong count of numbers
+_MISCOUNTS = 2  # and fewer still of those that give the wrong count of numbers
 
 
 @dataclass
@@ -53,7 +53,7 @@ class Driver:
     def broken(self) -> bool:
         """Whether the program fails too often in a row to go on."""
         usual = FAILURES_LATER if self.succeeded else FAILURES_AT_FIRST
-        if not self.succeeded and all(failure.miscounted for failure in self.failures):
+        if not self.succeeded and sum(each.miscounted for each in self.failures) >= _MISCOUNTS:
             usual = _MISCOUNTS
         return len(self.failures) >= (self.max_failures or usual)
 

@@ -57,7 +57,9 @@ class Reader:
             return self._sorted(found, f"--pattern found {counted(len(found), 'number')}")
         if self._keys or line.endswith("}"):
             document = _document(text, where)
-            keys = self._keys or self._names + ["constraints"] * bool(self._constraints)
+            # Constraints that the run does not expect are a miscount, as they are on a line.
+            limited = self._constraints > 0 or _has_constraints(document)
+            keys = self._keys or self._names + ["constraints"] * limited
             found = [(key, n) for key in keys for n in _numbers_at(document, key, where)]
             return self._sorted(found, f"the JSON gives {counted(len(found), 'number')}")
         seen = f"the last line of {source}" if source else "its last line"
@@ -163,6 +165,10 @@ def _document(text: str, where: str) -> Any:
         return json.JSONDecoder().raw_decode(text, text.rfind("\n{") + 1)[0]
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{where} is not JSON: {error}") from None
+
+
+def _has_constraints(document: Any) -> bool:
+    return isinstance(document, dict) and type(document.get("constraints")) in (list, int, float)
 
 
 def _numbers_at(document: Any, key: str, where: str) -> list[float]:
