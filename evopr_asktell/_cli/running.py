@@ -7,7 +7,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING
 
 from evopr_asktell._cli import types
-from evopr_asktell._cli.console import counted, say
+from evopr_asktell._cli.console import counted, listed, say
 from evopr_asktell._cli.status import write_status
 from evopr_asktell._storage.run_file import RunFile
 
@@ -171,7 +171,11 @@ def _explain_failures(driver: Driver) -> None:
         say("If the points are not to blame, take the failures back with `evopr forget --failed`.")
     else:
         say("None succeeded, so none is recorded, and the next run starts with the same points.")
+        if driver.evaluator.folders:
+            say("The program runs in a folder of its own, which has only the files of --input.")
     way_out = "raise --max-failures"
     if not driver.broken:  # nothing was left to ask for
-        way_out = f"record each as in `evopr tell RUN {last.attempt.candidate.id} failed`"
-    say(f"Mend the command, and check it with --try. If only some points fail, {way_out}.")
+        ids = sorted(failure.attempt.candidate.id for failure in driver.failures)
+        way_out = f"end the run with `evopr tell {driver.file.path} {ids[0]} failed`"
+        way_out += f", and the same for {listed(ids[1:])}" * (len(ids) > 1)
+    say(f"Mend the command, and check it with --try. If the points are to blame, {way_out}.")

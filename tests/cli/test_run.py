@@ -175,6 +175,17 @@ def test_a_mistake_in_a_later_run_costs_nothing_either(evopr):
     assert [(e["id"], e["reason"]) for e in told] == [(id, None) for id in range(5)]
 
 
+def test_last_points_that_all_fail_come_with_the_way_to_end_the_run(evopr):
+    evopr.init("--budget", 1, space=X)
+    command = sh("[ $2 = 0 ] && echo 1")
+    evopr(*RUN, *command)
+    reply = evopr(*RUN, "--budget", 3, *command, code=3)
+    assert "`evopr tell run.evopr 1 failed`, and the same for 2." in reply.err
+    for id in 1, 2:
+        evopr("tell", "run.evopr", id, "failed")
+    assert evopr(*RUN, "--json", *command).records[0]["done"]
+
+
 @pytest.mark.parametrize(
     ("script", "tried"),
     [
