@@ -80,6 +80,9 @@ def test_each_objective_may_have_its_own_heading(evopr):
         (f"{HEADER}{ROWS}Mean,25,8\nStd. dev.,5,0.5\n", "skipped lines 4, 5 as a total"),
         (f"{HEADER}180,20,7.5\nSubtotal,,7.5\n200,30,8.5\n", "skipped line 3 as a total"),
         (f"Run,{HEADER}max,180,20,7.5\nb,200,30,8.5\nAverage,190,25,8\n", "skipped line 4 as a"),
+        (f"Run,{HEADER}a,180,20,7.5\nb,200,30,8.5\nOverall mean (n=2),190,25,8\n", "line 4 as a"),
+        (f"Run,{HEADER}a,180,20,7.5\nb,200,30,8.5\nMax,200,30,8.5\n", "line 4 as a"),
+        (f"Baker,{HEADER}Ana,180,20,7.5\nMax,200,30,8.5\n", "2 added"),
         (f"{HEADER}{ROWS}210,40,N/A\n220,40,-\n", "2 with no value yet"),
     ],
 )
@@ -87,6 +90,13 @@ def test_rows_that_are_no_results_are_passed_over(oven, content, note):
     write(content)
     assert note in oven(*TELL).err
     assert recorded(oven) == BOTH
+
+
+def test_the_mean_of_each_group_is_no_result_even_with_all_its_settings(oven):
+    groups = "a,180,20,7\nb,180,20,8\nMean,180,20,7.5\nSD,180,20,0.71\nMedia B,200,30,3\n"
+    write(f"Run,{HEADER}{groups}c,200,30,1\nd,200,30,2\nMean,200,30,1.5\nMax,210,30,9\n")
+    assert "skipped lines 4, 5, 9 as a total" in oven(*TELL).err
+    assert [value for *_, value in recorded(oven)] == [7, 8, 3, 1, 2, 9]
 
 
 def test_a_result_is_not_taken_for_units_or_a_total(evopr):

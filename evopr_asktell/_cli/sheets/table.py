@@ -5,6 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby, pairwise, product
+
+import numpy as np
 
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.sheets import cells, delimited
@@ -15,11 +18,14 @@ from evopr_asktell._run.settings import Settings
 from evopr_asktell._space.space import Space
 from evopr_asktell._space.variables import Choice
 
-_SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count|best|"
+_PICKS = "min(imum)?|max(imum)?|best"  # these may also name a person or a sample
+_SUMS = (
+    r"(grand |sub)?(totals?|sum|mean|average|avg|median|count|"
     r"sd|std|st(andar)?d?\.? ?dev(iation)?|summe|gesamt|mittel(wert)?|durchschnitt|somme|moyenne|"
-    r"suma|media|promedio|totale|\u03c3|\xf8)( \D*)?[.:]?"
+    r"suma|media|promedio|totale|\u03c3|\xf8)"
 )
+_LABEL = re.compile(rf"^({_SUMS}|(?P<pick>{_PICKS}))( \D*)?[.:]?$")
+_WORD = re.compile(rf"\b({_SUMS}|{_PICKS})\b")  # within a longer label, as in "Mean (n=3)"
 
 
 @dataclass(frozen=True)
@@ -116,14 +122,14 @@ class _Kinds:
 
     def summaries(self, rows: list[Row]) -> set[int]:
         """Those with a label such as "Mean" or no point at the end, and subtotals on the way."""
-        found, at_end = set(), True
+        found, at_end = set(self._computed(rows)), True
         for row in reversed(rows):
-            if not any(row.values):
+            if not any(row.values) or row.line in found:
                 continue
             if _has_id(row):
                 summary = False
-            elif self._labelled(row):
-                summary = at_end or not all(self._settings(row))
+            elif label := self._label(row, _LABEL):
+                summary = (at_end and not label["pick"]) or not all(self._settings(row))
             else:  # among the user's own ids, a row with one of them and no point is a mistake
                 named = bool(row.id) and not _has_id(rows[0])
                 summary = at_end and not (row is rows[0] or named or any(self._settings(row)))
@@ -132,11 +138,28 @@ class _Kinds:
             at_end &= summary
         return found
 
-    def _labelled(self, row: Row) -> bool:
-        if not _SUMMARY.fullmatch(cells.folded(row.first)):
-            return False
+    def _computed(self, rows: list[Row]) -> Iterator[int]:
+        """Those with a word such as "mean", whose value follows from the rows above them."""
+        filled = (row for row in rows if any(row.values))
+        groups = [list(g) for _, g in groupby(filled, lambda row: bool(self._label(row, _WORD)))]
+        for above, group in pairwise(groups):
+            if self._label(group[0], _WORD):
+                figures = _figures(above, extremes=False)
+                if group is groups[-1]:
+                    results = [row for each in groups[-2::-2] for row in each]
+                    figures += _figures(results, extremes=True)
+                for row in group:
+                    shown = cells.readings(row.values[0]).values()
+                    if any(n.may_show(figure) for n, figure in product(shown, figures)):
+                        yield row.line
+
+    def _label(self, row: Row, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        """The pattern in its first cell, unless that is a choice or the row has an id."""
+        if _has_id(row) or not (match := pattern.search(cells.folded(row.first))):
+            return None
         own = zip(row.params, self._choices, strict=True)
-        return not any(known and cell == row.first and known.find(cell) for cell, known in own)
+        chosen = any(known and cell == row.first and known.find(cell) for cell, known in own)
+        return None if chosen else match
 
     def _settings(self, row: Row) -> Iterator[bool]:
         """For each variable, whether its cell could be a setting."""
@@ -146,3 +169,13 @@ class _Kinds:
 
 def _has_id(row: Row) -> bool:
     return row.id[:1].isdigit()
+
+
+def _figures(rows: list[Row], extremes: bool) -> list[float]:
+    """What a summary of these rows may give for their first value."""
+    numbers = (next(iter(cells.readings(row.values[0]).values()), None) for row in rows)
+    values = np.array([n.value for n in numbers if n and abs(n.value) < 1e100])
+    if len(values) < 2:
+        return []
+    figures = [values.sum(), values.mean(), np.median(values), values.std(ddof=1)]
+    return figures + [values.min(), values.max()] * extremes
