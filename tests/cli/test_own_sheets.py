@@ -53,7 +53,8 @@ def test_headings_may_be_the_users_own(oven, header, options):
         ),
         ("heat,time min,value", ["--value", "Rise"], "needs a column 'Rise'"),
         ("T,time min,value", [], "--column NAME=HEADING"),
-        ("heat (C),heat (F),time min,value", [], "'heat (F)' stands there twice"),
+        ("heat (C),heat (F),time min,value", [], "'heat (C)' and 'heat (F)' both fit 'heat'"),
+        ("heat,time min,Rise (%),Rise (mm)", ["--value", "Rise"], "whole heading with --value"),
         ("heat,time min,value", ["--value", "a", "--value", "b"], "has 1 objective"),
         ("heat,time min,value", ["--column", "hat=T"], "Did you mean 'heat'?"),
         ("heat,time min,value", ["--column", "heat"], "write it as NAME=HEADING"),
@@ -63,6 +64,11 @@ def test_headings_may_be_the_users_own(oven, header, options):
 def test_a_heading_that_is_not_clear_is_not_guessed(oven, header, options, message):
     write(f"{header}\n{ROWS}")
     assert message in oven.refused(*TELL, *options)
+
+
+def test_a_row_without_an_id_names_the_column_that_it_lacks(oven):
+    write("id,T,time min,value\n,180,20,7.5\n")
+    assert "no column is headed 'heat'. Add one, or name it with --column" in oven.refused(*TELL)
 
 
 def test_each_objective_may_have_its_own_heading(evopr):

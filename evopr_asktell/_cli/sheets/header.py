@@ -75,12 +75,7 @@ class Headings:
                 found = fits(cells[place]) - taken
                 found = found & self._given or found
                 if len(found) > 1 or found & header.places.keys():
-                    header.fault = (
-                        f"the heading {check.show(cells[place])} "
-                        + ("fits several variables." if len(found) > 1 else "stands there twice.")
-                        + " Head one column with each name, spelt as in the space, or pick one "
-                        "with --column NAME=HEADING."
-                    )
+                    header.fault = self._clash(header, cells[place], found)
                 header.places |= dict.fromkeys(found, place)
             used = set(header.places.values())
             left = [place for place in left if place not in used]
@@ -101,6 +96,19 @@ class Headings:
                 cells[header.places.pop(k)] for k in (phase + 2, phase + 3) if k in header.places
             ]
         return header
+
+    def _clash(self, header: Header, cell: str, found: set[int]) -> str:
+        """Why a heading is not clear: it fits several names, or another fits the same one."""
+        first = min(found)
+        if len(found) > 1:
+            fault = f"the heading {check.show(cell)} fits several variables"
+        elif folded(other := header.start.cells[header.places[first]]) == folded(cell):
+            return f"the heading {check.show(cell)} stands there twice. Rename one of them."
+        else:
+            both = f"{check.show(other)} and {check.show(cell)}"
+            fault = f"the headings {both} both fit {check.show(self.known[first])}"
+        option = "--value HEADING" if first in self._values else "--column NAME=HEADING"
+        return f"{fault}. Rename a column, or give the whole heading with {option}."
 
     def _exactly(self, cell: str) -> set[int]:
         return self._spellings.find(cell)

@@ -81,7 +81,7 @@ class _Recorder:
     ) -> None:
         self._file, self._numbers, self._options = file, numbers, options
         self._space, self._names = file.run.settings.space, value_names(file.run.settings)
-        self._points = PointReader(self._space, numbers.variable)
+        self._points, self._absent = PointReader(self._space, numbers.variable), table.absent
         without_id = any(any(row.values) and not row.id for row in table.rows)
         # A sheet whose ids are ignored may be this run's own, and must not count twice.
         earlier = file.evaluations(added_only=not options.ignore_ids) if without_id else ()
@@ -98,6 +98,12 @@ class _Recorder:
             return ["empty"]
         outcome = self._outcome(row)
         if id is None:
+            if self._absent:
+                raise ValueError(
+                    "a point without an id needs every variable, and no column is headed "
+                    f"{check.show(self._absent[0])}. Add one, or name it with --column "
+                    "NAME=HEADING."
+                )
             if known := self._earlier.take(outcome, self._points.numbers(row.params)):
                 self._known[row.line] = known
                 return ["known"]

@@ -50,6 +50,7 @@ class Table:
     rows: list[Row]
     skipped: dict[str, list[int]]  # the lines that hold no result, by what they are
     ignored: list[str]  # the headings that mean nothing here
+    absent: list[str]  # the variables that have no column
 
 
 def read_table(
@@ -67,7 +68,8 @@ def read_table(
     summaries = kinds.summaries(rows)
     skipped = {"units": units, "a total or another summary": sorted(summaries)}
     rows = [row for row in rows if row.line not in summaries]
-    return Table(header.start.where, header.start.mark, rows, skipped, header.ignored)
+    absent = [name for k, name in enumerate(settings.space.names, 1) if k not in header.places]
+    return Table(header.start.where, header.start.mark, rows, skipped, header.ignored, absent)
 
 
 def _starts(path: str, sheet: str | None) -> Iterator[Start]:
