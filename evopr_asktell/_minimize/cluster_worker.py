@@ -105,6 +105,12 @@ class _Guest:
             objective = self._idle.pop() if self._idle else pickle.loads(self._pickled)
         try:
             return pickle.dumps(objective.evaluate(points))
+        except (SystemExit, KeyboardInterrupt) as error:
+            # Dask would close the worker as if it were retired, and the job would close the next.
+            raise RuntimeError(
+                f"f or a constraint raised {error!r} on a Dask worker. To mark a failed "
+                "evaluation, return None instead."
+            ) from None
         finally:
             self._idle.append(objective)
 

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 import threading
 import time
 import uuid
@@ -230,3 +231,10 @@ def test_several_objectives_go_from_processes_to_a_cluster(client, tmp_path):
     best = {a for a in good if not any(b != a and b[0] <= a[0] and b[1] >= a[1] for b in good)}
     for front in result.front, EvoPR.load(tmp_path / "run").result().front:
         assert {each.value for each in front} == best
+
+
+def test_an_exit_of_the_function_ends_the_run_and_not_the_worker(client):
+    workers = client.nthreads()
+    with pytest.raises(RuntimeError, match=r"SystemExit\(3\)"):
+        minimize(lambda x: sys.exit(3), BOX, budget=2, executor=client, timeout=30)
+    assert client.nthreads() == workers
