@@ -200,6 +200,11 @@ def test_a_formula_that_was_never_calculated_is_not_taken_for_empty(evopr):
     evopr.init(space=SPACE)
     write("old.xlsx", {"A": [HEADER, [180, "=1+1"]]})
     assert "not calculated" in evopr.refused(*TELL, "old.xlsx")
+    with xlsxwriter.Workbook("zero.xlsx") as book:  # left to itself, it saves 0 as the result
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, HEADER)
+        sheet.write_row(1, 0, [180, "=1+1"])
+    assert "not calculated" in evopr.refused(*TELL, "zero.xlsx")
 
 
 @pytest.mark.parametrize("corner", [(200_000, 1), (1_000, 16_000)])

@@ -60,7 +60,11 @@ def _xlsx(parts: dict[str, bytes]) -> Iterator[_Block]:
     links = fromstring(parts["xl/_rels/workbook.xml.rels"])
     targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
     percent = _percent_styles(fromstring(parts.get("xl/styles.xml", b"<none/>")))
-    for sheet in fromstring(parts["xl/workbook.xml"]).iterfind(".//{*}sheet"):
+    book = fromstring(parts["xl/workbook.xml"])
+    # XlsxWriter saves 0 for every formula, and asks the spreadsheet to calculate them all.
+    stale = any(each.get("fullCalcOnLoad") in ("1", "true") for each in book.iterfind("{*}calcPr"))
+    blank = (None, "", "0") if stale else (None, "")
+    for sheet in book.iterfind(".//{*}sheet"):
         part, line = posixpath.normpath(targets[_attributes(sheet)["id"]])[1:].lower(), 0
         for _, row in iterparse(io.BytesIO(parts[part])):
             if _local(row.tag) != "row":
@@ -75,7 +79,7 @@ def _xlsx(parts: dict[str, bytes]) -> Iterator[_Block]:
                     mark = PERCENT if cell.get("s", "0") in percent else None
                     if cell.get("t") == "e":
                         mark = inner.get("v") or "#ERROR"
-                    elif "f" in inner and not inner.get("v") and cell.get("t") != "str":
+                    elif "f" in inner and inner.get("v") in blank and cell.get("t") != "str":
                         mark = _UNCOMPUTED
                     yield _Block(
                         sheet.attrib["name"], range(at - 1, at), range(place - 1, place), mark
