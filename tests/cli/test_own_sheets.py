@@ -105,6 +105,12 @@ def test_the_mean_of_each_group_is_no_result_even_with_all_its_settings(oven):
     assert [value for *_, value in recorded(oven)] == [7, 8, 3, 1, 2, 9]
 
 
+def test_a_name_is_no_label_where_its_value_is_some_other_figure(oven):
+    names = "Ana", "Ben", "Max", "Ana", "Ben", "SD", "Ana"
+    write(f"Baker,{HEADER}" + "".join(f"{name},180,20,7\n" for name in names))
+    assert "7 added" in oven(*TELL).err
+
+
 def test_a_result_is_not_taken_for_units_or_a_total(evopr):
     evopr.init(space='pool = { choices = ["max", "mean"] }')
     write("pool,value\nmax,high\n")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby, pairwise, product
 
@@ -18,14 +18,18 @@ from evopr_asktell._run.settings import Settings
 from evopr_asktell._space.space import Space
 from evopr_asktell._space.variables import Choice
 
-_PICKS = "min(imum)?|max(imum)?|best"  # these may also name a person or a sample
-_SUMS = (
-    r"(grand |sub)?(totals?|sum|mean|average|avg|median|count|"
-    r"sd|std|st(andar)?d?\.? ?dev(iation)?|summe|gesamt|mittel(wert)?|durchschnitt|somme|moyenne|"
-    r"suma|media|promedio|totale|\u03c3|\xf8)"
-)
-_LABEL = re.compile(rf"^({_SUMS}|(?P<pick>{_PICKS}))( \D*)?[.:]?$")
-_WORD = re.compile(rf"\b({_SUMS}|{_PICKS})\b")  # within a longer label, as in "Mean (n=3)"
+# The labels of summaries, by what they work out.
+_WORDS = {
+    "sum": "(grand |sub)?(totals?|totale|sum|summe|gesamt|somme|suma)|\u03c3",
+    "mean": "mean|average|avg|mittel(wert)?|durchschnitt|moyenne|media|promedio|\xf8",
+    "median": "median",
+    "spread": r"sd|std|st(andar)?d?\.? ?dev(iation)?",
+    "count": "count",
+    "pick": "min(imum)?|max(imum)?|best",  # these may also name a person or a sample
+}
+_ANY = "|".join(f"(?P<{kind}>{words})" for kind, words in _WORDS.items())
+_LABEL = re.compile(rf"^(?:{_ANY})( \D*)?[.:]?$")
+_WORD = re.compile(rf"\b(?:{_ANY})\b")  # within a longer label, as in "Mean (n=3)"
 
 
 @dataclass(frozen=True)
@@ -145,14 +149,17 @@ class _Kinds:
         filled = (row for row in rows if any(row.values))
         groups = [list(g) for _, g in groupby(filled, lambda row: bool(self._label(row, _WORD)))]
         for above, group in pairwise(groups):
-            if self._label(group[0], _WORD):
-                figures = _figures(above, extremes=False)
-                if group is groups[-1]:
-                    results = [row for each in groups[-2::-2] for row in each]
-                    figures += _figures(results, extremes=True)
-                for row in group:
+            if not self._label(group[0], _WORD):
+                continue
+            last, scopes = group is groups[-1], [_figures(above)]
+            if last:
+                scopes.append(_figures(row for each in groups[-2::-2] for row in each))
+            for row in group:
+                word = self._label(row, _WORD)
+                if word and (last or not word["pick"]):
+                    figures = [f for scope in scopes for f in scope.get(str(word.lastgroup), ())]
                     shown = cells.readings(row.values[0]).values()
-                    if any(n.may_show(figure) for n, figure in product(shown, figures)):
+                    if any(number.may_show(f) for number, f in product(shown, figures)):
                         yield row.line
 
     def _label(self, row: Row, pattern: re.Pattern[str]) -> re.Match[str] | None:
@@ -173,11 +180,17 @@ def _has_id(row: Row) -> bool:
     return row.id[:1].isdigit()
 
 
-def _figures(rows: list[Row], extremes: bool) -> list[float]:
-    """What a summary of these rows may give for their first value."""
+def _figures(rows: Iterable[Row]) -> dict[str, list[float]]:
+    """What each kind of summary may give for the first value of these rows."""
     numbers = (next(iter(cells.readings(row.values[0]).values()), None) for row in rows)
     values = np.array([n.value for n in numbers if n and abs(n.value) < 1e100])
     if len(values) < 2:
-        return []
-    figures = [values.sum(), values.mean(), np.median(values), values.std(ddof=1)]
-    return figures + [values.min(), values.max()] * extremes
+        return {}
+    return {
+        "sum": [values.sum()],
+        "mean": [values.mean()],
+        "median": [float(np.median(values))],
+        "spread": [values.std(ddof=1)],
+        "count": [len(values)],
+        "pick": [values.min(), values.max()],
+    }
