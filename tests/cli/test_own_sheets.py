@@ -53,7 +53,8 @@ def test_headings_may_be_the_users_own(oven, header, options):
         ),
         ("heat,time min,value", ["--value", "Rise"], "needs a column 'Rise'"),
         ("T,time min,value", [], "--column NAME=HEADING"),
-        ("heat (C),heat (F),time min,value", [], "'heat (F)' stands there twice"),
+        ("heat (C),heat (F),time min,value", [], "'heat (C)' and 'heat (F)' both fit 'heat'"),
+        ("heat,time min,Rise (%),Rise (mm)", ["--value", "Rise"], "whole heading with --value"),
         ("heat,time min,value", ["--value", "a", "--value", "b"], "has 1 objective"),
         ("heat,time min,value", ["--column", "hat=T"], "Did you mean 'heat'?"),
         ("heat,time min,value", ["--column", "heat"], "write it as NAME=HEADING"),
@@ -63,6 +64,11 @@ def test_headings_may_be_the_users_own(oven, header, options):
 def test_a_heading_that_is_not_clear_is_not_guessed(oven, header, options, message):
     write(f"{header}\n{ROWS}")
     assert message in oven.refused(*TELL, *options)
+
+
+def test_a_row_without_an_id_names_the_column_that_it_lacks(oven):
+    write("id,T,time min,value\n,180,20,7.5\n")
+    assert "no column is headed 'heat'. Add one, or name it with --column" in oven.refused(*TELL)
 
 
 def test_each_objective_may_have_its_own_heading(evopr):
@@ -80,6 +86,9 @@ def test_each_objective_may_have_its_own_heading(evopr):
         (f"{HEADER}{ROWS}Mean,25,8\nStd. dev.,5,0.5\n", "skipped lines 4, 5 as a total"),
         (f"{HEADER}180,20,7.5\nSubtotal,,7.5\n200,30,8.5\n", "skipped line 3 as a total"),
         (f"Run,{HEADER}max,180,20,7.5\nb,200,30,8.5\nAverage,190,25,8\n", "skipped line 4 as a"),
+        (f"Run,{HEADER}a,180,20,7.5\nb,200,30,8.5\nOverall mean (n=2),190,25,8\n", "line 4 as a"),
+        (f"Run,{HEADER}a,180,20,7.5\nb,200,30,8.5\nMax,200,30,8.5\n", "line 4 as a"),
+        (f"Baker,{HEADER}Ana,180,20,7.5\nMax,200,30,8.5\n", "2 added"),
         (f"{HEADER}{ROWS}210,40,N/A\n220,40,-\n", "2 with no value yet"),
     ],
 )
@@ -87,6 +96,19 @@ def test_rows_that_are_no_results_are_passed_over(oven, content, note):
     write(content)
     assert note in oven(*TELL).err
     assert recorded(oven) == BOTH
+
+
+def test_the_mean_of_each_group_is_no_result_even_with_all_its_settings(oven):
+    groups = "a,180,20,7\nb,180,20,8\nMean,180,20,7.5\nSD,180,20,0.71\nMedia B,200,30,3\n"
+    write(f"Run,{HEADER}{groups}c,200,30,1\nd,200,30,2\nMean,200,30,1.5\nMax,210,30,9\n")
+    assert "skipped lines 4, 5, 9 as a total" in oven(*TELL).err
+    assert [value for *_, value in recorded(oven)] == [7, 8, 3, 1, 2, 9]
+
+
+def test_a_name_is_no_label_where_its_value_is_some_other_figure(oven):
+    names = "Ana", "Ben", "Max", "Ana", "Ben", "SD", "Ana"
+    write(f"Baker,{HEADER}" + "".join(f"{name},180,20,7\n" for name in names))
+    assert "7 added" in oven(*TELL).err
 
 
 def test_a_result_is_not_taken_for_units_or_a_total(evopr):

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby, pairwise, product
+
+import numpy as np
 
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.sheets import cells, delimited
@@ -15,11 +18,18 @@ from evopr_asktell._run.settings import Settings
 from evopr_asktell._space.space import Space
 from evopr_asktell._space.variables import Choice
 
-_SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count|best|"
-    r"sd|std|st(andar)?d?\.? ?dev(iation)?|summe|gesamt|mittel(wert)?|durchschnitt|somme|moyenne|"
-    r"suma|media|promedio|totale|\u03c3|\xf8)( \D*)?[.:]?"
-)
+# The labels of summaries, by what they work out.
+_WORDS = {
+    "sum": "(grand |sub)?(totals?|totale|sum|summe|gesamt|somme|suma)|\u03c3",
+    "mean": "mean|average|avg|mittel(wert)?|durchschnitt|moyenne|media|promedio|\xf8",
+    "median": "median",
+    "spread": r"sd|std|st(andar)?d?\.? ?dev(iation)?",
+    "count": "count",
+    "pick": "min(imum)?|max(imum)?|best",  # these may also name a person or a sample
+}
+_ANY = "|".join(f"(?P<{kind}>{words})" for kind, words in _WORDS.items())
+_LABEL = re.compile(rf"^(?:{_ANY})( \D*)?[.:]?$")
+_WORD = re.compile(rf"\b(?:{_ANY})\b")  # within a longer label, as in "Mean (n=3)"
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,7 @@ class Table:
     rows: list[Row]
     skipped: dict[str, list[int]]  # the lines that hold no result, by what they are
     ignored: list[str]  # the headings that mean nothing here
+    absent: list[str]  # the variables that have no column
 
 
 def read_table(
@@ -61,7 +72,8 @@ def read_table(
     summaries = kinds.summaries(rows)
     skipped = {"units": units, "a total or another summary": sorted(summaries)}
     rows = [row for row in rows if row.line not in summaries]
-    return Table(header.start.where, header.start.mark, rows, skipped, header.ignored)
+    absent = [name for k, name in enumerate(settings.space.names, 1) if k not in header.places]
+    return Table(header.start.where, header.start.mark, rows, skipped, header.ignored, absent)
 
 
 def _starts(path: str, sheet: str | None) -> Iterator[Start]:
@@ -116,14 +128,14 @@ class _Kinds:
 
     def summaries(self, rows: list[Row]) -> set[int]:
         """Those with a label such as "Mean" or no point at the end, and subtotals on the way."""
-        found, at_end = set(), True
+        found, at_end = set(self._computed(rows)), True
         for row in reversed(rows):
-            if not any(row.values):
+            if not any(row.values) or row.line in found:
                 continue
             if _has_id(row):
                 summary = False
-            elif self._labelled(row):
-                summary = at_end or not all(self._settings(row))
+            elif label := self._label(row, _LABEL):
+                summary = (at_end and not label["pick"]) or not all(self._settings(row))
             else:  # among the user's own ids, a row with one of them and no point is a mistake
                 named = bool(row.id) and not _has_id(rows[0])
                 summary = at_end and not (row is rows[0] or named or any(self._settings(row)))
@@ -132,11 +144,31 @@ class _Kinds:
             at_end &= summary
         return found
 
-    def _labelled(self, row: Row) -> bool:
-        if not _SUMMARY.fullmatch(cells.folded(row.first)):
-            return False
+    def _computed(self, rows: list[Row]) -> Iterator[int]:
+        """Those with a word such as "mean", whose value follows from the rows above them."""
+        filled = (row for row in rows if any(row.values))
+        groups = [list(g) for _, g in groupby(filled, lambda row: bool(self._label(row, _WORD)))]
+        for above, group in pairwise(groups):
+            if not self._label(group[0], _WORD):
+                continue
+            last, scopes = group is groups[-1], [_figures(above)]
+            if last:
+                scopes.append(_figures(row for each in groups[-2::-2] for row in each))
+            for row in group:
+                word = self._label(row, _WORD)
+                if word and (last or not word["pick"]):
+                    figures = [f for scope in scopes for f in scope.get(str(word.lastgroup), ())]
+                    shown = cells.readings(row.values[0]).values()
+                    if any(number.may_show(f) for number, f in product(shown, figures)):
+                        yield row.line
+
+    def _label(self, row: Row, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        """The pattern in its first cell, unless that is a choice or the row has an id."""
+        if _has_id(row) or not (match := pattern.search(cells.folded(row.first))):
+            return None
         own = zip(row.params, self._choices, strict=True)
-        return not any(known and cell == row.first and known.find(cell) for cell, known in own)
+        chosen = any(known and cell == row.first and known.find(cell) for cell, known in own)
+        return None if chosen else match
 
     def _settings(self, row: Row) -> Iterator[bool]:
         """For each variable, whether its cell could be a setting."""
@@ -146,3 +178,19 @@ class _Kinds:
 
 def _has_id(row: Row) -> bool:
     return row.id[:1].isdigit()
+
+
+def _figures(rows: Iterable[Row]) -> dict[str, list[float]]:
+    """What each kind of summary may give for the first value of these rows."""
+    numbers = (next(iter(cells.readings(row.values[0]).values()), None) for row in rows)
+    values = np.array([n.value for n in numbers if n and abs(n.value) < 1e100])
+    if len(values) < 2:
+        return {}
+    return {
+        "sum": [values.sum()],
+        "mean": [values.mean()],
+        "median": [float(np.median(values))],
+        "spread": [values.std(ddof=1)],
+        "count": [len(values)],
+        "pick": [values.min(), values.max()],
+    }
