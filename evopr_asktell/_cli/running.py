@@ -20,6 +20,7 @@ EXAMPLES = """\
 evopr run run.evopr --try -- ./simulate --speed {speed}
 evopr run run.evopr --workers 4 --timeout 3600 -- ./simulate --speed {speed:.4f}
 evopr run run.evopr --input case.in --output result.txt --pattern "drag =" -- ./simulate"""
+_TAKE_BACK = "If the points are not to blame, take the failures back with `evopr forget --failed`."
 PROGRAM_FAILS = 3  # an exit code
 
 
@@ -147,9 +148,11 @@ def _optimize(args: Namespace, file: RunFile, evaluator: Evaluator) -> int:
     if driver.signal:
         say("Stopped. Every value is recorded: run the same command to go on.")
         return 128 + driver.signal
-    if driver.broken or (driver.failures and not driver.succeeded):
+    if driver.broken or (driver.failures and not driver.trusted):
         _explain_failures(driver)
         return PROGRAM_FAILS
+    if len(driver.failures) > 1:
+        say(f"The last {len(driver.failures)} evaluations failed. {_TAKE_BACK}")
     if asked := list(file.holders().values()).count(None):
         say(
             f"Still pending from `ask`: {counted(asked, 'candidate')}. "
@@ -167,8 +170,8 @@ def _explain_failures(driver: Driver) -> None:
     failed, last = counted(len(driver.failures), "evaluation"), driver.failures[-1]
     say(f"evopr run: {failed} in a row failed. The last one ({last.reason}):")
     say(f"$ {last.attempt.command}\n{last.errors}".rstrip())
-    if driver.succeeded:
-        say("If the points are not to blame, take the failures back with `evopr forget --failed`.")
+    if driver.trusted:
+        say(_TAKE_BACK)
     else:
         say("None succeeded, so none is recorded, and the next run starts with the same points.")
         if driver.evaluator.folders:

@@ -169,21 +169,27 @@ def test_a_program_that_always_fails_stops_the_run(evopr, budget, options, tried
 def test_a_mistake_in_a_later_run_costs_nothing_either(evopr):
     evopr.init("--budget", 2, space=X)
     evopr(*RUN, *sh("echo $1"))
-    assert "none is recorded" in evopr(*RUN, "--budget", 5, *sh("exit 1"), code=3).err
+    assert "none is recorded" in evopr(*RUN, "--budget", 12, *sh("exit 1"), code=3).err
     evopr(*RUN, *sh("echo $1"))
     told = evopr.evaluations()
-    assert [(e["id"], e["reason"]) for e in told] == [(id, None) for id in range(5)]
+    assert [(e["id"], e["reason"]) for e in told] == [(id, None) for id in range(12)]
 
 
-def test_last_points_that_all_fail_come_with_the_way_to_end_the_run(evopr):
+def test_a_resumed_run_ends_though_its_last_points_all_fail(evopr):
     evopr.init("--budget", 1, space=X)
     command = sh("[ $2 = 0 ] && echo 1")
     evopr(*RUN, *command)
-    reply = evopr(*RUN, "--budget", 3, *command, code=3)
-    assert "`evopr tell run.evopr 1 failed`, and the same for 2." in reply.err
-    for id in 1, 2:
+    assert "forget --failed" in evopr(*RUN, "--budget", 3, *command).err
+    assert [e["value"] for e in evopr.evaluations()] == [1, None, None]
+
+
+def test_a_whole_budget_that_fails_comes_with_the_way_to_end_the_run(evopr):
+    evopr.init("--budget", 2, space=X)
+    reply = evopr(*RUN, *sh("exit 1"), code=3)
+    assert "`evopr tell run.evopr 0 failed`, and the same for 1." in reply.err
+    for id in 0, 1:
         evopr("tell", "run.evopr", id, "failed")
-    assert evopr(*RUN, "--json", *command).records[0]["done"]
+    assert evopr.status()["done"]
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,8 @@ class Driver:
     """Until the program has worked once, its failures may be the setup's and not the points'.
 
     So they wait, and their candidates stay pending. However the run ends, the next one can then
-    evaluate the same points as if nothing had happened.
+    evaluate the same points as if nothing had happened. The last few points of a run that has
+    worked before are the exception: if they waited, a failure there would never let the run end.
     """
 
     file: RunFile
@@ -43,7 +44,7 @@ class Driver:
     def __post_init__(self) -> None:
         self.signal: int | None = None  # the one that stopped the loop
         self.failures: list[Outcome] = []  # since the last success
-        self.succeeded = False
+        self.trusted = False  # whether the setup is taken to be right
         self._running = 0
         self._ended: queue.SimpleQueue[tuple[Attempt, Exit] | None] = queue.SimpleQueue()
         self._started = time.monotonic()
@@ -52,8 +53,8 @@ class Driver:
     @property
     def broken(self) -> bool:
         """Whether the program fails too often in a row to go on."""
-        usual = FAILURES_LATER if self.succeeded else FAILURES_AT_FIRST
-        if not self.succeeded and sum(each.miscounted for each in self.failures) >= _MISCOUNTS:
+        usual = FAILURES_LATER if self.trusted else FAILURES_AT_FIRST
+        if not self.trusted and sum(each.miscounted for each in self.failures) >= _MISCOUNTS:
             usual = _MISCOUNTS
         return len(self.failures) >= (self.max_failures or usual)
 
@@ -70,8 +71,11 @@ class Driver:
                     self._show([self._line(outcome, f" (retry {retry} of {self.retries} follows)")])
                     self._start(programs, outcome.attempt.candidate, retry)
                 if not self._running or (self.signal and self._ended.empty()):
-                    return
+                    break
                 outcomes = self._wait()
+            if self.file.run.record.best and not (self.signal or self.broken or self.trusted):
+                with self.file.transaction():
+                    self._trust()
 
     def _start(self, programs: Programs, candidate: Candidate, retry: int = 0) -> None:
         space = self.file.run.settings.space
@@ -100,14 +104,18 @@ class Driver:
     def _take(self, outcome: Outcome) -> str:
         """Gives the line of progress, which must wait until the value is on disk."""
         self._running -= 1
-        if not (self.succeeded or outcome.reason):
-            self.succeeded = True
-            for failure in self.failures:
-                self._record(failure)
-        if self.succeeded:
+        if not (self.trusted or outcome.reason):
+            self._trust()
+        if self.trusted:
             self._record(outcome)
         self.failures = [*self.failures, outcome] if outcome.reason else []
         return self._line(outcome)
+
+    def _trust(self) -> None:
+        """Blames the points for their failures from now on, and for those that have waited."""
+        self.trusted = True
+        for failure in self.failures:
+            self._record(failure)
 
     def _record(self, outcome: Outcome) -> None:
         """The point is recorded as the program saw it, which a format may have rounded."""

@@ -131,7 +131,7 @@ def number(name: str, cell: str, mark: str, stated: bool = False) -> Number:
     if not found:
         raise ValueError(
             f"{name} is {check.show(cell)}, which is not a number. "
-            "Write a plain number, or the word failed."
+            "Write a plain number or, for a result, the word failed."
         )
     if len(found) == 1 or isinstance(cell, Numeric) or not {".", ","} & set(cell):
         return found.popitem()[1]
