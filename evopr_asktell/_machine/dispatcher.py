@@ -27,6 +27,7 @@ from evopr_asktell._models.curves import Curves
 from evopr_asktell._searches.base import (
     FAILED,
     LARGEST_VALUE,
+    LEAST_LEEWAY,
     Batch,
     Constrained,
     Detail,
@@ -269,7 +270,7 @@ def _move(job: Job, place: int, point: Array) -> bool:
     """Puts another point in a batch, unless that is too far for its search."""
     distance = np.abs(point - job.batch[place]).max()
     if not isinstance(job.batch, list | np.ndarray):
-        return not distance > Search.leeway
+        return not distance > LEAST_LEEWAY
     if distance > job.search.leeway:
         return False
     job.batch[place] = point

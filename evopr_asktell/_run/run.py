@@ -16,7 +16,7 @@ from evopr_asktell._run.evaluations import Curve, Evaluations, Row, Value
 from evopr_asktell._run.record import Amendment, Record
 from evopr_asktell._run.results import Candidate, History, Result
 from evopr_asktell._run.settings import Settings
-from evopr_asktell._searches.base import Detail, Phase, Score, Search, Solution
+from evopr_asktell._searches.base import LEAST_LEEWAY, Detail, Phase, Score, Solution
 from evopr_asktell._space.box import Array
 
 # The most that a batch holds unasked: a design can have thousands of long points.
@@ -66,7 +66,7 @@ class Run:
         for job in self.searches.jobs if self.searches else ():
             if id in job.waiting:
                 movable = isinstance(job.batch, list | np.ndarray)
-                return job.search.leeway if movable else Search.leeway
+                return job.search.leeway if movable else LEAST_LEEWAY
         return math.inf
 
     def follow(self, id: int, x: Array) -> bool:

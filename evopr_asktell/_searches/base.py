@@ -137,14 +137,19 @@ class Probes:
         return point
 
 
+LEAST_LEEWAY = 1e-9  # far enough for the rounding of floating point, and no more
+
+
 class Search:
     """One step of the method. It knows nothing of ids, order, hosts or the user's coordinates."""
 
     phase = Phase.IMPROVEMENT
-    # How far from a point that it proposed the one evaluated may lie. Far enough for rounding,
-    # unless the search reads from the batch where its points are.
-    leeway = 1e-9
     best: Solution
+
+    @property
+    def leeway(self) -> float:
+        """How far from a point that it proposed the one evaluated may lie."""
+        return LEAST_LEEWAY
 
     def propose(self, context: Context) -> Batch | None:
         """The points needed now, or None when the search is over."""

@@ -26,6 +26,7 @@ from evopr_asktell._space.box import Array, clip
 _SHORTEST_NUDGE, _LONGEST_NUDGE = 1e-11, 1e-9  # of the way between two solutions
 _STRIDES = 0.012 * np.arange(1, 11)  # along the transect, for a typical axis
 _SIDESTEP = 0.13
+_PAIRED = 8  # with fewer variables, no two are far apart
 _LOUD = 1e-3  # noise above this share of the values' range rules out finite differences
 _COARSE = 3e-3  # and above this share, rounding may hide noise
 _SHORT, _LONG = 1e-3, 0.06  # the steps of a sounding
@@ -93,6 +94,7 @@ class Sounding(Search):
     """
 
     phase = Phase.RELINKING
+    leeway = _SHORT**2  # the bend that this can feign is a tenth of what counts as a ripple
 
     best: Solution
     terrain: Terrain
@@ -135,6 +137,11 @@ class Transect(Search):
     ruler: Ruler
     done: bool = False
 
+    @property
+    def leeway(self) -> float:
+        """Pairs of moves add up only if nothing else moves."""
+        return _STRIDES[0] / 100 if len(self.origin.point) < _PAIRED else super().leeway
+
     def propose(self, context: Context) -> Batch | None:
         if self.done:
             return None
@@ -142,7 +149,7 @@ class Transect(Search):
         direction = rng.uniform(0.1, 0.9, n) - here
         direction *= ~context.box.unordered / math.sqrt(direction @ direction / n)
         path: Array = clip(here + np.outer(_STRIDES, direction))
-        if n < 8:  # too few for any to be far apart
+        if n < _PAIRED:
             return path
         moves = np.tile(here, (6, 1))
         for k, axis in enumerate(rng.choice(n, 3, replace=False)):
