@@ -1,7 +1,6 @@
 """Points in a table have few digits, and are recorded as they were shown."""
 
 import math
-import random
 from fractions import Fraction
 from pathlib import Path
 
@@ -47,19 +46,15 @@ def test_the_search_closes_in_on_the_points_shown(evopr):
     assert run.result().x[0] == pytest.approx(61.2345, abs=1e-3)
 
 
-def test_with_measured_values_only_the_test_for_noise_needs_many_digits(evopr):
-    evopr.init("--budget", 130, "--seed", 1, space="a = [0, 1]\nb = [0, 1]\nc = [0, 1]\n")
-    rng, long = random.Random(0), 0
-    for _ in range(26):
-        lines = ["id,value"]
-        for id, *cells in ask(evopr, 5):
-            a, b, c = map(float, cells)
-            value = 1 + (a + b - 0.9) ** 2 + (b * c - 0.2) ** 2 + rng.gauss(0, 0.02)
-            lines.append(f"{id},{value:.4f}")
-            long += max(map(digits, cells)) > 7
-        Path("r.csv").write_text("\n".join(lines))
-        evopr("tell", "run.evopr", "--from", "r.csv")
-    assert long <= 4
+def test_of_the_opening_only_the_test_for_noise_needs_many_digits(evopr):
+    evopr.init("--budget", 500, "--seed", 1, space="a = [0, 1]\nb = [0, 1]\nc = [0, 1]\n")
+    long = 0
+    for _ in range(18):
+        ((id, *cells),) = ask(evopr, 1)
+        a, b, c = map(float, cells)
+        evopr("tell", "run.evopr", id, (a + b - 0.9) ** 2 + (b * c - 0.2) ** 2 + a * c)
+        long += max(map(digits, cells)) > 7
+    assert long == 1
 
 
 def test_rounded_points_obey_the_rules_to_the_last_digit(evopr):
