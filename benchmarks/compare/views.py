@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks import tables
 from benchmarks.compare.cells import Cell
 from benchmarks.compare.score import CHECKPOINTS, CONSTRAINED_TARGETS, TARGETS, restore
-from benchmarks.compare.suites import SUITES
+from benchmarks.compare.suites import OWN, SUITES
 from benchmarks.peers import PEERS, runs_on
 from benchmarks.problem import Vector
 
@@ -107,6 +107,7 @@ def in_detail(scores: Scores, *, grouped: bool) -> None:
 
 def plot(scores: Scores, path: Path) -> None:
     """Draw the score against the evaluations spent, in a panel for each cell."""
+    from matplotlib import color_sequences
     from matplotlib.figure import Figure
 
     columns = min(3, len(scores.cells))
@@ -114,6 +115,7 @@ def plot(scores: Scores, path: Path) -> None:
     figure = Figure(figsize=(4 * columns + 2, 3.2 * rows), layout="constrained")
     drawn = (solver for cell in scores.cells for solver in scores.solvers_in(cell))
     families = list(dict.fromkeys(solver.removesuffix("-centre") for solver in drawn))
+    colours = [*color_sequences["tab10"], "black", "gold"]
     legend = {}
     for place, cell in enumerate(scores.cells, 1):
         axes = figure.add_subplot(rows, columns, place)
@@ -122,11 +124,18 @@ def plot(scores: Scores, path: Path) -> None:
             curve = scores.curve(cell, solver, scores.functions(cell))
             if curve is not None:
                 family = solver.removesuffix("-centre")
-                style = f"C{families.index(family) % 10}{'-' if solver == family else '--'}"
-                width = 1.2 if solver in PEERS else 2.8
-                (legend[solver],) = axes.semilogx(spent, curve, style, linewidth=width)
-        axes.set(title=str(cell), xlabel="evaluations per variable", ylabel="share of targets")
+                (legend[solver.replace("-centre", ", from the centre")],) = axes.semilogx(
+                    spent,
+                    curve,
+                    "-" if solver == family else "--",
+                    color=colours[families.index(family) % len(colours)],
+                    linewidth=1.2 if solver in PEERS else 2.8,
+                )
+        title = f"{cell.suite}: {cell.n} variables, {cell.n * cell.effort:,} evaluations"
+        axes.set_title(str(cell) if cell.n == OWN else title, fontsize="medium")
+        axes.set(xlabel="evaluations per variable", ylabel="share of error targets reached")
         axes.grid(alpha=0.3)
+    figure.suptitle("How close each solver has come to the minimum: higher is better")
     figure.legend(legend.values(), legend.keys(), loc="outside right upper", frameon=False)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=120)

@@ -65,7 +65,7 @@ def test_tables_and_plots_come_back_from_stored_results(command, tmp_path):
     ours, peer = float(table["evopr"][0]), float(table["random"][0])
     assert float(table["evopr / best peer"][0]) == pytest.approx(ours / peer, rel=0.03)
     assert command(f"{line} --stored --plot {tmp_path / 'plot.svg'}") == table
-    assert "bbob 2x10" in (tmp_path / "plot.svg").read_text()
+    assert "bbob: 2 variables, 20 evaluations" in (tmp_path / "plot.svg").read_text()
     assert command(f"{line} --stored --by group")["f1-5 separable"][0] == table["evopr"][0]
     functions = command(f"{line} --stored --by function")
     each = [float(functions[f"f{k}"][0]) for k in range(1, 6)]
