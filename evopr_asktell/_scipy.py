@@ -15,6 +15,7 @@ import numpy as np
 from evopr_asktell import _checks as check
 from evopr_asktell._minimize import scipy_constraints
 from evopr_asktell._minimize.api import DEFAULT_EFFORT, minimize
+from evopr_asktell._minimize.call import INTERRUPTED
 from evopr_asktell._run.results import Result
 from evopr_asktell._space.box import Array
 
@@ -91,7 +92,7 @@ def scipy_method(
         **{name: options[name] for name in _PASSED_ON if name in options},
     )
     # SciPy lets Ctrl-C through, and a loop such as basinhopping's has no other way to end early.
-    if "Ctrl-C" in result.message:
+    if result.message.startswith(INTERRUPTED):
         raise KeyboardInterrupt
     final = watch.final(result)
     if disp:

@@ -17,7 +17,7 @@ from evopr_asktell._minimize.book import Book, Job
 from evopr_asktell._minimize.objective import Objective, Outcome
 from evopr_asktell._run.results import Result
 
-_INTERRUPTED = "Interrupted by Ctrl-C."
+INTERRUPTED = "Interrupted by Ctrl-C."
 _TIMEOUT = "The timeout is reached."
 _SHARED = "The rest of the run is in the hands of other processes."
 
@@ -74,7 +74,7 @@ class Call:
                 self.stopped = "The callback stopped the run."
 
     def interrupt(self) -> None:
-        self.stopped, self.interrupted, self._interruptible = _INTERRUPTED, True, False
+        self.stopped, self.interrupted, self._interruptible = INTERRUPTED, True, False
 
     def result(self) -> Result:
         run = self.book.run

@@ -143,3 +143,11 @@ def test_ctrl_c_ends_basinhopping_and_not_just_one_hop():
 
     with pytest.raises(KeyboardInterrupt):
         hop(interrupted)
+
+
+def test_a_failure_that_speaks_of_ctrl_c_is_only_a_failure():
+    def failing(x):
+        raise RuntimeError("No licence. Interrupted by Ctrl-C.")
+
+    result = solve(failing, options={"catch": RuntimeError})
+    assert (result.success, result.nfev) == (False, 40)
