@@ -1,5 +1,6 @@
 """A process with a BLAS kernel of its own, which runs the optimizer while its parent evaluates."""
 
+import atexit
 import os
 import pickle
 import subprocess
@@ -21,6 +22,7 @@ class Node:
         command, pipe = [sys.executable, "-m", __name__], subprocess.PIPE
         environment = {**os.environ, "OPENBLAS_CORETYPE": kernel}
         self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment)
+        atexit.register(self._close)
 
     def work(self, host: str, run: Any, count: int, news: Any, f: Objective) -> Any:
         """Has it make `count` evaluations. `news` is what the other node's turn gave back."""
@@ -29,6 +31,10 @@ class Node:
         while isinstance(answer, np.ndarray):
             answer = _exchange(None if f.done else f(answer), *pipes)
         return answer
+
+    def _close(self) -> None:
+        with self._process:
+            self._process.kill()
 
 
 def trial_of(study: Any, bounds: Any) -> tuple[Any, Vector]:
