@@ -44,7 +44,18 @@ OPENING = """\
 # Reference
 
 Every public name. Import them from `evopr_asktell`, unless another package is named. Anything whose
-module or name starts with an underscore may change. The command has [its own page](command.md)."""
+module or name starts with an underscore may change. The command has [its own page](command.md).
+
+These names in the signatures are shorthand, and cannot be imported:
+
+| Name | Stands for |
+|---|---|
+| `SpaceLike` | A list of (low, high) pairs, SciPy's `Bounds`, or a dict of variables by name |
+| `RulesLike` | A text such as `"a + b <= 1"`, a `LinearConstraint`, a list of those, or None |
+| `Function` | A function that takes one point |
+| `Constraint` | A `Function`, or one of SciPy's constraints |
+| `RunLike` | An `EvoPR`, a `Result`, or the path of a run file |
+| `Space` | A dict of Optuna's distributions by name |"""
 
 Rows = list[tuple[str, str]]
 
@@ -93,7 +104,7 @@ def entry(name: str, thing: Any) -> Iterator[str]:
                 yield signature(f"{short}.{key}" if on_class else key, method)
                 yield from described(method.__doc__, [])
             else:
-                hooks.append(call(key, method).partition(" -> ")[0])
+                hooks.append(call(key, method))
     if hooks:
         yield "#### Methods that work as in the base class"
         yield "\n".join(["```text", *hooks, "```"])
@@ -104,13 +115,19 @@ def signature(name: str, thing: Any) -> str:
 
 
 def call(name: str, thing: Any) -> str:
-    """Every parameter with its default. Their types are private aliases, so words give those."""
+    """The signature as the source has it: on one line if it fits, or a parameter to a line."""
     found = inspect.signature(thing)
-    bare = [p.replace(annotation=p.empty) for p in found.parameters.values() if p.name != "self"]
-    returned = "None" if inspect.isclass(thing) else found.return_annotation
-    arrow = "" if returned in ("None", "Any", found.empty) else f" -> {returned}"
-    text = f"{name}{inspect.Signature(bare)}{arrow}".replace("'", '"')
-    return textwrap.fill(text, 96, subsequent_indent="    ", **WHOLE_WORDS)
+    parts = []
+    for parameter in found.parameters.values():
+        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in parts:
+            parts.append("*")
+        if parameter.name != "self":
+            # Annotations are text here, which a Parameter shows in quotes.
+            parts.append(re.sub(": '(.+?)'", r": \1", str(parameter), count=1).replace("'", '"'))
+    arrow = "" if inspect.isclass(thing) else f" -> {found.return_annotation}"
+    if len(line := f"{name}({', '.join(parts)}){arrow}") <= 96:
+        return line
+    return "\n".join([f"{name}(", *(f"    {part}," for part in parts), f"){arrow}"])
 
 
 def described(docstring: str, properties: Rows) -> list[str]:
