@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from contextlib import closing
 from typing import TYPE_CHECKING
 
+from evopr_asktell import _checks as check
 from evopr_asktell._cli import types
 from evopr_asktell._cli.console import counted, listed, say
 from evopr_asktell._cli.status import write_status
@@ -108,12 +109,17 @@ def run(args: Namespace) -> int:
 def _evaluator(args: Namespace, file: RunFile) -> Evaluator:
     from evopr_asktell._cli.programs.evaluator import Evaluator
     from evopr_asktell._cli.programs.folders import Folders
+    from evopr_asktell._cli.programs.placeholders import none
     from evopr_asktell._cli.programs.reading import Reader
 
     settings, output = file.run.settings, next(iter(args.output), None)
     reader = Reader(settings.objectives, args.constraints, args.pattern, args.key)
     folders = Folders(file.path, output) if args.input or args.output else None
-    return Evaluator(args.words, settings.space, reader, folders, args.input)
+    evaluator = Evaluator(args.words, settings.space, reader, folders, args.input)
+    # Without --input it is only a note, because released scripts may rely on that.
+    if evaluator.blind and args.input and not args.trial:
+        raise ValueError(f"--input is {check.show(args.input)}, and {none(settings.space)}")
+    return evaluator
 
 
 def _try(args: Namespace, file: RunFile, evaluator: Evaluator) -> int:

@@ -31,6 +31,11 @@ def trial(evopr, content, *options, code=0):
         ("0.150E+01-0.250+101 -.5\n", ["--constraints", 2], [1.5, -0.25e101, -0.5]),
         ("drag,stress\n1.5,-2.0\n", ["--constraints", 1], [1.5, -2]),
         (LOG, ["--pattern", "drag"], [1.5]),
+        ("drag 1.5,2.5", ["--pattern", "drag"], [1.5]),
+        ("drag 1.5 200", ["--pattern", "drag"], [1.5]),
+        ("drag 15 2000", ["--pattern", "drag"], [15]),
+        ("drag 15m/s, 3 tries", ["--pattern", "drag"], [15]),
+        ("drag 15 200", ["--pattern", r"drag (\S+)"], [15]),
         ("mass 1\nbiomass 7\nmass2 = 7", ["--pattern", "mass"], [1]),
         ("Energy:\n  -3.5", ["--pattern", r"Energy:\s+"], [-3.5]),
         (LOG.encode("utf-16"), ["--pattern", r"(\S+) °C$"], [20]),
@@ -56,6 +61,7 @@ def test_numbers_are_found(evopr, content, options, numbers):
         ("drag = 1,5", ["--pattern", "drag"], "followed by '1,5'"),
         ("drag =\n12 iterations", ["--pattern", "drag ="], "not by a number"),
         ("drag = 1.5E+", ["--pattern", "drag"], "followed by '1.5E+'"),
+        ("drag = 1.5e-03", ["--pattern", r"= ([\d.]+)"], "'1.5' without its exponent e-03"),
         ("drag = NaN", ["--pattern", "drag"], "nan"),
         (LOG, ["--pattern", "Cd (total)"], "put a backslash"),
         ('{"Drag": 1}', ["--key", "drag"], "has no 'drag', only ['Drag']"),
@@ -65,6 +71,24 @@ def test_numbers_are_found(evopr, content, options, numbers):
 )
 def test_what_is_no_number_is_not_taken_for_one(evopr, content, options, reason):
     assert reason in trial(evopr, content, *options, code=3)["reason"]
+
+
+@pytest.mark.parametrize(
+    "number",
+    ["1.234,56", "1 234.5", "1\u202f234", "1'234.5", "1:23.5", "3m20s", "1.5 E+03", "1.5 x 10^3"],
+)
+def test_the_start_of_a_number_is_not_taken_for_all_of_it(evopr, number):
+    reason = trial(evopr, f"cost = {number} in all", "--pattern", "cost", code=3)["reason"]
+    assert "not by a number" in reason
+
+
+def test_a_program_that_cannot_see_the_point(evopr):
+    evopr.init("--budget", 2, space="x = [0, 1]")
+    Path("deck.in").write_text("0.5\n")
+    command = "--input", "deck.in", "--", "cat", "deck.in"
+    assert "cannot see the point. Write {x} in the command" in evopr.refused(*RUN, *command)
+    assert "cannot see the point" in evopr(*RUN, "--try", *command).err
+    assert "cannot see the point" in evopr(*RUN, *command[2:]).err
 
 
 def test_a_pattern_is_found_far_from_the_end_of_standard_output(evopr):

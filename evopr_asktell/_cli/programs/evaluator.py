@@ -71,6 +71,7 @@ class Evaluator:
             self._template.used + (self.inputs.used if self.inputs else [])
         )
         self.notes = list(self._notes(space))
+        self.blind = not self._used  # whether the program gets the same for every point
 
     def programs(self, timeout: float | None) -> Programs:
         searched = self._reader.searches and not (self.folders and self.folders.output)

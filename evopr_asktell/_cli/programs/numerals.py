@@ -16,6 +16,15 @@ _NUMBER = re.compile(
 )
 # A comma without a space, or the sign of a number that fills its column.
 _SEAM = re.compile(r"[,;]|(?<=[\d*])(?=[-+]\d*\.\d)")
+# What shows that a number goes on in a way that is not read.
+_GOES_ON = re.compile(
+    r"[.:/^_'\u2019]\d|#"  # 1.2.3, 1:23, 1/3, 1'234, 1.#INF
+    r"|,\d+(?![\d.])"  # 1.234,56
+    r"|[ed]([-+]|$)| [ed][-+]\d"  # an exponent that is cut off, or set apart
+    r"| ?[x*\xd7\xb7] ?(10)?\^|[hm]\d[\d.]*[ms]",  # 1.5 x 10^3, 3m20s
+    re.IGNORECASE,
+)
+_THOUSANDS = re.compile(r"[-+]?(\d+,\d|[1-9]\d{0,2}[ \xa0\u2009\u202f]\d{3}(?!\d))")
 
 
 def numbers(text: str) -> list[float] | None:
@@ -32,10 +41,9 @@ def numbers(text: str) -> list[float] | None:
 def leading(text: str) -> float | None:
     """The number that a text starts with, if it does. A unit may follow."""
     match = _NUMBER.match(text)
-    # Not 1.2.3, 1.#INF, or a number that is cut off in its exponent.
-    if not match or re.match(r"\.\d|#|[eEdD]([-+]|$)", rest := text[match.end() :]):
+    if not match or _GOES_ON.match(text, match.end()) or _THOUSANDS.match(text):
         return None
-    return None if "." not in match[0] and re.match(r",\d", rest) else _value(match)
+    return _value(match)
 
 
 def _value(match: re.Match[str]) -> float:

@@ -92,10 +92,19 @@ def typos(words: Mapping[str, str], used: Sequence[Placeholder], space: Space) -
             yield f"{text} and stays as it is. Did you mean {{{name}}}?"
 
 
+def none(space: Space) -> str:
+    return (
+        f"there is no placeholder for {check.show(list(space.names))}, so the program cannot see "
+        f"the point. Write {{{space.names[0]}}} in the command, or in a file given with --input."
+    )
+
+
 def notes(used: Sequence[Placeholder], space: Space) -> Iterator[str]:
     """What is allowed, but may not be meant."""
     names = {placeholder.name for placeholder in used}
-    if unused := [name for name in space.names if name not in names]:
+    if not used:
+        yield f"{none(space)} Its values will say nothing about the variables."
+    elif unused := [name for name in space.names if name not in names]:
         yield f"there is no placeholder for {check.show(unused)}."
     variables = dict(zip(space.names, space.variables, strict=True))
     exact = {name for name, form in used if not form}

@@ -17,6 +17,7 @@ SEARCHED_BYTES = 16 * 2**20  # at the end of an output
 _LONGEST_LINE = 2**16
 _LEAD_IN = re.compile(r"^([^\S\n]|[:=]|\.{2,}|\.(?=\s))*")  # between a label and its number
 _WITHIN_WORD = re.compile(r"(?<=[^\W\d])\w|(?<=\d)\d")
+_EXPONENT = re.compile(r"(?<=[\d.])[eEdD][-+]?\d+")
 
 Found = list[tuple[str, float]]  # numbers in order, each with the key, group or pattern behind it
 
@@ -146,13 +147,19 @@ def _search(pattern: re.Pattern[str], text: str, where: str) -> Found:
         after = _LEAD_IN.sub("", text[match.end() : match.end() + 1000])
         if (number := numerals.leading(after)) is None:
             line = check.show(after.partition("\n")[0])
-            raise ValueError(f"in {where}, {shown} is followed by {line}, not by a number")
+            hint = " (a group in parentheses picks out a part)" * any(map(str.isdigit, line))
+            raise ValueError(f"in {where}, {shown} is followed by {line}, not by a number{hint}")
         return [(pattern.pattern, number)]
     names = {place: name for name, place in pattern.groupindex.items()}
     found: Found = []
     for place, group in enumerate(match.groups(""), 1):
         if len(row := numerals.numbers(group.rstrip(",;")) or []) != 1:
             raise ValueError(f"in {where}, {shown} captures {check.show(group)}, not a number")
+        if exponent := _EXPONENT.match(text, match.end(place)):
+            raise ValueError(
+                f"in {where}, {shown} captures {check.show(group)} without its exponent "
+                rf"{exponent[0]} ((\S+) takes the whole number)"
+            )
         found.append((names.get(place, pattern.pattern if pattern.groups == 1 else ""), row[0]))
     return found
 
