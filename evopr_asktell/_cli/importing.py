@@ -9,7 +9,7 @@ from evopr_asktell._cli.console import UNUSED, counted, listed, say
 from evopr_asktell._cli.sheets.columns import heading, value_names
 from evopr_asktell._cli.sheets.numbers import NumberReader
 from evopr_asktell._cli.sheets.results_file import Options, apply
-from evopr_asktell._cli.sheets.table import read_table
+from evopr_asktell._cli.sheets.table import SUMMARY, read_table
 from evopr_asktell._cli.types import by_name
 from evopr_asktell._run.settings import Settings
 from evopr_asktell._storage.run_file import RunFile
@@ -39,7 +39,8 @@ def tell_from(file: RunFile, args: Namespace) -> None:
 
     for kind, places in (table.skipped | {"outside the space": lines["outside"]}).items():
         if places:
-            say(f"Note: skipped {at(places)} as {kind}.")
+            way = " If one is a result, change its label and tell again." * (kind == SUMMARY)
+            say(f"Note: skipped {at(places)} as {kind}.{way}")
     if lines["rounded"]:
         say(
             f"Note: in {at(lines['rounded'])} the cells differ a little from the point asked, and "
@@ -59,6 +60,11 @@ def tell_from(file: RunFile, args: Namespace) -> None:
     if numbers.percentages:
         names = ", ".join(numbers.percentages)
         say(f"Note: the percentages of {names} were read as fractions, so that 50% is 0.5.")
+    if numbers.bracketed:
+        say(
+            f"Note: in {at(list(numbers.bracketed))} a number in brackets was read as negative, as "
+            "in accounts. If that is wrong, remove them and tell the file again with --correct."
+        )
     if table.ignored:
         say(f"Columns not read: {check.show(table.ignored)}.")
 

@@ -88,6 +88,14 @@ def test_each_objective_may_have_its_own_heading(evopr):
         (f"Run,{HEADER}max,180,20,7.5\nb,200,30,8.5\nAverage,190,25,8\n", "skipped line 4 as a"),
         (f"Run,{HEADER}a,180,20,7.5\nb,200,30,8.5\nOverall mean (n=2),190,25,8\n", "line 4 as a"),
         (f"Run,{HEADER}a,180,20,7.5\nb,200,30,8.5\nMax,200,30,8.5\n", "line 4 as a"),
+        (f"Day,Run,{HEADER}May,a,180,20,7.5\nMay,b,200,30,8.5\nMay,Mean,190,25,8\n", "line 4 as a"),
+        (
+            "heat,time min,value,Note\n180,20,7.5,mean of two\n200,30,8.5\n380,50,16,Total",
+            "line 4 as",
+        ),
+        ("heat,time min,value,Crust\n180,20,7.5,good\n200,30,8.5,average\n", "2 added"),
+        (f"Sample,{HEADER}Media A,180,20,7.5\nMedia B,200,30,8.5\n", "2 added"),
+        (f"{HEADER}°C,min,\n180,20,7.5\n{HEADER}°C,min,\n200,30,8.5\n", "lines 2, 5 as units"),
         (f"Baker,{HEADER}Ana,180,20,7.5\nMax,200,30,8.5\n", "2 added"),
         (f"{HEADER}{ROWS}210,40,N/A\n220,40,-\n", "2 with no value yet"),
     ],
@@ -95,6 +103,28 @@ def test_each_objective_may_have_its_own_heading(evopr):
 def test_rows_that_are_no_results_are_passed_over(oven, content, note):
     write(content)
     assert note in oven(*TELL).err
+    assert recorded(oven) == BOTH
+
+
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [
+        ("time min,heat,value\n", "line 4: these headings have 'time min' where those of line 1"),
+        ("heat (°F),time min,value\n", "have 'heat (°F)' where those of line 1 have 'heat'"),
+        (f"{HEADER}°F,min,\n", "line 5: these units have '°F' where those of line 2 have '°C'"),
+    ],
+)
+def test_joined_sheets_whose_columns_differ_are_refused(oven, second, message):
+    write(f"{HEADER}°C,min,\n180,20,7.5\n{second}200,30,8.5\n")
+    assert message in oven.refused(*TELL)
+
+
+def test_brackets_make_a_number_negative_with_a_note(oven):
+    write(f"{HEADER}180,20,7.5\n200,30,(8.5)\n")
+    assert "in line 3 a number in brackets was read as negative" in oven(*TELL).err
+    assert [row[2] for row in recorded(oven)] == [7.5, -8.5]
+    write(HEADER + ROWS)
+    assert "brackets" not in oven(*TELL, "--correct").err
     assert recorded(oven) == BOTH
 
 

@@ -96,6 +96,11 @@ def is_percent(cell: str) -> bool:
     return ("%" in cell or "\uff05" in cell) and bool(readings(cell))
 
 
+def is_bracketed(cell: str) -> bool:
+    """Whether it is a number that brackets make negative."""
+    return cell.rstrip().endswith((")", "\uff09")) and bool(readings(cell))
+
+
 def readings(cell: str) -> dict[str, Number]:
     """What a cell is as a number, under each decimal mark that makes it one."""
     if isinstance(cell, Numeric):

@@ -21,6 +21,7 @@ class NumberReader:
 
     Attributes:
         percentages: The names of the columns that are all percentages.
+        bracketed: The lines that have a number in brackets.
     """
 
     def __init__(self, table: Table, settings: Settings, decimal: str | None) -> None:
@@ -37,11 +38,11 @@ class NumberReader:
         for place in range(len(rows[0].constraints) if rows else 0):
             column = [(row.line, row.constraints[place]) for row in rows]
             outcomes.append((f"constraint {place + 1}", column))
-        self.percentages = [
-            name
-            for name, column in (*variables.items(), *outcomes)
-            if _all_percent(table.where, name, column)
-        ]
+        columns = *variables.items(), *outcomes
+        self.percentages = [n for n, column in columns if _all_percent(table.where, n, column)]
+        self.bracketed = {
+            line for _, column in columns for line, cell in column if cells.is_bracketed(cell)
+        }
 
         self._marks = {name: _mark(column) for name, column in variables.items()}
         self._typed = _mark([entry for _, column in outcomes for entry in column])

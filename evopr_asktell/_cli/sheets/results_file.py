@@ -15,7 +15,8 @@ from evopr_asktell._cli.sheets.columns import value_names
 from evopr_asktell._cli.sheets.earlier import Earlier, repeats
 from evopr_asktell._cli.sheets.numbers import NumberReader
 from evopr_asktell._cli.sheets.points import Outside, PointReader
-from evopr_asktell._cli.sheets.table import Row, Table
+from evopr_asktell._cli.sheets.rows import Row
+from evopr_asktell._cli.sheets.table import Table
 from evopr_asktell._run import evaluations
 from evopr_asktell._run.evaluations import listed
 from evopr_asktell._run.record import Amendment

@@ -1,50 +1,19 @@
-"""The rows of a results file: which of them are results, and what each cell means."""
+"""The rows of a results file: what each cell under its header means."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby, pairwise, product
-
-import numpy as np
 
 from evopr_asktell import _checks as check
 from evopr_asktell._cli.sheets import cells, delimited
 from evopr_asktell._cli.sheets.grid import MOST_MIB, Start
 from evopr_asktell._cli.sheets.header import Header, Headings
+from evopr_asktell._cli.sheets.rows import Kinds, Row
 from evopr_asktell._cli.sheets.text import ARCHIVE, decode, read_bytes
 from evopr_asktell._run.settings import Settings
-from evopr_asktell._space.space import Space
-from evopr_asktell._space.variables import Choice
 
-# The labels of summaries, by what they work out.
-_WORDS = {
-    "sum": "(grand |sub)?(totals?|totale|sum|summe|gesamt|somme|suma)|\u03c3",
-    "mean": "mean|average|avg|mittel(wert)?|durchschnitt|moyenne|media|promedio|\xf8",
-    "median": "median",
-    "spread": r"sd|std|st(andar)?d?\.? ?dev(iation)?",
-    "count": "count",
-    "pick": "min(imum)?|max(imum)?|best",  # these may also name a person or a sample
-}
-_ANY = "|".join(f"(?P<{kind}>{words})" for kind, words in _WORDS.items())
-_LABEL = re.compile(rf"^(?:{_ANY})( \D*)?[.:]?$")
-_WORD = re.compile(rf"\b(?:{_ANY})\b")  # within a longer label, as in "Mean (n=3)"
-
-
-@dataclass(frozen=True)
-class Row:
-    """The cells of a row by what they mean. One that the file lacks is empty."""
-
-    line: int
-    id: str
-    params: list[str]  # in the order of the space
-    values: list[str]
-    constraints: list[str]
-    reason: str
-    unused: str
-    curve: str
-    first: str  # the first cell that is not empty
+SUMMARY = "a total or another summary"
 
 
 @dataclass(frozen=True)
@@ -63,14 +32,15 @@ def read_table(
     """The rows of a results file for this run. `given` is as in `Headings`."""
     headings = Headings(settings, given, with_ids)
     header = headings.find(path, _starts(path, sheet))
-    kinds, units, rows = _Kinds(settings.space), [], []
+    kinds, units, rows = Kinds(settings.space), [], []
     for row, under_header in _rows(header, len(settings.space.names), len(headings.known)):
         if under_header and kinds.is_units(row):
-            units.append(row.line)
+            units.append(row)
+            _check_same("units", header.start.where, *map(_read_cells, (units[0], row)))
         else:
             rows.append(row)
     summaries = kinds.summaries(rows)
-    skipped = {"units": units, "a total or another summary": sorted(summaries)}
+    skipped = {"units": [row.line for row in units], SUMMARY: sorted(summaries)}
     rows = [row for row in rows if row.line not in summaries]
     absent = [name for k, name in enumerate(settings.space.names, 1) if k not in header.places]
     return Table(header.start.where, header.start.mark, rows, skipped, header.ignored, absent)
@@ -91,6 +61,7 @@ def _rows(header: Header, variables: int, known: int) -> Iterator[tuple[Row, boo
     """Each row that is not empty, and whether it is the first under a header."""
     start, places, under_header = header.start, header.places, True
     width, value = len(start.cells), places[1 + variables]
+    read = {*places.values(), *header.constraints}
     for line, given in start.below():
         if not (first := next((cell for cell in given if cell.strip()), "")):
             continue
@@ -99,8 +70,11 @@ def _rows(header: Header, variables: int, known: int) -> Iterator[tuple[Row, boo
                 f"{start.where} {line}: {check.show(extra)} stands in no column, for the header "
                 f"has {width}. A number with a decimal comma needs quotes or semicolons."
             )
+        unread = {1 + place: cell for place, cell in enumerate(given) if cell and place not in read}
         given += [""] * (width - len(given))
         if cells.folded(given[value]) == cells.folded(start.cells[value]):  # two sheets were joined
+            above, here = ([row[place] for place in sorted(read)] for row in (start.cells, given))
+            _check_same("headings", start.where, (start.line, above), (line, here))
             under_header = True
             continue
         id, *own, _, reason, unused, curve = (
@@ -108,89 +82,23 @@ def _rows(header: Header, variables: int, known: int) -> Iterator[tuple[Row, boo
         )
         values = list(map(cells.filled, own[variables:]))
         limits = [cells.filled(given[place]) for place in header.constraints]
-        texts = reason.strip(), unused, curve, first
+        texts = reason.strip(), unused, curve, {0: first} | unread
         yield Row(line, cells.filled(id), own[:variables], values, limits, *texts), under_header
         under_header = False
 
 
-class _Kinds:
-    """Tells results from the other rows that people keep in a table."""
-
-    def __init__(self, space: Space) -> None:
-        self._choices = [
-            cells.Spellings(map(cells.as_text, v.choices)) if isinstance(v, Choice) else None
-            for v in space.variables
-        ]
-
-    def is_units(self, row: Row) -> bool:
-        numbers = map(cells.readings, (*row.values, *row.constraints))
-        return not (_has_id(row) or any(numbers) or any(self._settings(row)))
-
-    def summaries(self, rows: list[Row]) -> set[int]:
-        """Those with a label such as "Mean" or no point at the end, and subtotals on the way."""
-        found, at_end = set(self._computed(rows)), True
-        for row in reversed(rows):
-            if not any(row.values) or row.line in found:
-                continue
-            if _has_id(row):
-                summary = False
-            elif label := self._label(row, _LABEL):
-                summary = (at_end and not label["pick"]) or not all(self._settings(row))
-            else:  # among the user's own ids, a row with one of them and no point is a mistake
-                named = bool(row.id) and not _has_id(rows[0])
-                summary = at_end and not (row is rows[0] or named or any(self._settings(row)))
-            if summary:
-                found.add(row.line)
-            at_end &= summary
-        return found
-
-    def _computed(self, rows: list[Row]) -> Iterator[int]:
-        """Those with a word such as "mean", whose value follows from the rows above them."""
-        filled = (row for row in rows if any(row.values))
-        groups = [list(g) for _, g in groupby(filled, lambda row: bool(self._label(row, _WORD)))]
-        for above, group in pairwise(groups):
-            if not self._label(group[0], _WORD):
-                continue
-            last, scopes = group is groups[-1], [_figures(above)]
-            if last:
-                scopes.append(_figures(row for each in groups[-2::-2] for row in each))
-            for row in group:
-                word = self._label(row, _WORD)
-                if word and (last or not word["pick"]):
-                    figures = [f for scope in scopes for f in scope.get(str(word.lastgroup), ())]
-                    shown = cells.readings(row.values[0]).values()
-                    if any(number.may_show(f) for number, f in product(shown, figures)):
-                        yield row.line
-
-    def _label(self, row: Row, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        """The pattern in its first cell, unless that is a choice or the row has an id."""
-        if _has_id(row) or not (match := pattern.search(cells.folded(row.first))):
-            return None
-        own = zip(row.params, self._choices, strict=True)
-        chosen = any(known and cell == row.first and known.find(cell) for cell, known in own)
-        return None if chosen else match
-
-    def _settings(self, row: Row) -> Iterator[bool]:
-        """For each variable, whether its cell could be a setting."""
-        for cell, known in zip(row.params, self._choices, strict=True):
-            yield bool(cells.readings(cell) or (known and known.find(cell)))
+def _read_cells(row: Row) -> tuple[int, list[str]]:
+    return row.line, [*row.params, *row.values, *row.constraints]
 
 
-def _has_id(row: Row) -> bool:
-    return row.id[:1].isdigit()
-
-
-def _figures(rows: Iterable[Row]) -> dict[str, list[float]]:
-    """What each kind of summary may give for the first value of these rows."""
-    numbers = (next(iter(cells.readings(row.values[0]).values()), None) for row in rows)
-    values = np.array([n.value for n in numbers if n and abs(n.value) < 1e100])
-    if len(values) < 2:
-        return {}
-    return {
-        "sum": [values.sum()],
-        "mean": [values.mean()],
-        "median": [float(np.median(values))],
-        "spread": [values.std(ddof=1)],
-        "count": [len(values)],
-        "pick": [values.min(), values.max()],
-    }
+def _check_same(
+    what: str, where: str, first: tuple[int, list[str]], second: tuple[int, list[str]]
+) -> None:
+    """The rows of joined sheets are read alike, which is wrong if their columns differ."""
+    for old, new in zip(first[1], second[1], strict=True):
+        if cells.folded(old) != cells.folded(new.lstrip("\ufeff")):
+            raise ValueError(
+                f"{where} {second[0]}: these {what} have {check.show(new)} where those of "
+                f"{where.rpartition(' ')[2]} {first[0]} have {check.show(old)}. Make the two parts "
+                "alike, or tell each as a file of its own. Nothing was recorded."
+            )
