@@ -36,7 +36,7 @@ SECTIONS = {
     ),
 }
 UNMADE = SECTIONS["What comes back"][0].split()  # users get these, and never call them
-HEADINGS = {"Args": "Argument", "Attributes": "Attribute", "Options": "Option"}
+HEADINGS = {"Args": "Argument", "Attributes": "Attribute", "Options": "Option", "Raises": "Error"}
 WHOLE_WORDS: dict[str, Any] = {"break_on_hyphens": False, "break_long_words": False}
 OPENING = """\
 <!-- Made from the docstrings by `python docs/tools/reference.py`. Edit those, not this page. -->
