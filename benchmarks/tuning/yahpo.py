@@ -66,10 +66,10 @@ class Scenario:
     """One learner: its parameters, parents first, and the data sets on which it can be tuned."""
 
     def __init__(self, folder: Path, name: str) -> None:
-        import onnxruntime
-
         if not (folder / name / "model.onnx").is_file():
             raise UsageError(f"--yahpo is {folder}, which lacks {name}/model.onnx: see --help")
+        import onnxruntime
+
         self.name = name
         self._categories, self._numbers = (names.split() for names in _INPUTS[name])
         space = json.loads((folder / name / "config_space.json").read_text())

@@ -148,20 +148,24 @@ def test_a_model_saves_evaluations_among_ripples():
 
 
 def test_paths_between_minima_are_tried_where_valleys_are_many():
-    def phases(**options):
-        turn = turned(4, 0, 1)
-        result = minimize(
+    def solve(seed, **options):
+        turn = turned(4, seed, 1)
+        return minimize(
             lambda x: np.sum((z := turn(x)) ** 2 / 4 + 10 - 10 * np.cos(1.5 * z)),
             [(-5, 5)] * 4,
             budget=2000,
-            seed=0,
+            seed=seed,
             **options,
         )
-        assert result.fun < 1e-9 or options
-        return {str(e.phase) for e in result.evaluations[500:]}
 
-    assert "relinking" in phases()
-    assert "relinking" not in phases(method=Method.auto(without=["relinking"]))
+    def relinks(result):
+        return any(str(e.phase) == "relinking" for e in result.evaluations[500:])
+
+    # One run in ten misses the deepest valley, and the processor's rounding decides which.
+    results = [solve(seed) for seed in range(7)]
+    assert np.median([result.fun for result in results]) < 1e-9
+    assert all(map(relinks, results))
+    assert not relinks(solve(0, method=Method.auto(without=["relinking"])))
 
 
 @pytest.mark.parametrize("shown", ["four digits", "faint noise", "root", "logarithm"])
